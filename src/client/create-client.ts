@@ -1,3 +1,4 @@
+import { publicCodec } from '../codec/index.js';
 import { checkBoolean, checkFunction, checkKeys } from '../define/checks.js';
 import { toMilliseconds } from '../define/duration.js';
 import { checkName } from '../define/limits.js';
@@ -28,9 +29,8 @@ async function prune(link: Link, options: PruneOptions): Promise<{ workflows: nu
 export async function createClient(runtime: Runtime): Promise<Client> {
   const link = new Link(runtime);
   await link.open();
-  const { serialize, unserialize, serializable, explain } = runtime.codec;
   return {
-    codec: { serialize, unserialize, serializable, explain },
+    codec: publicCodec(runtime.codec),
     schedules: createSchedules(link),
     start: (workflow: unknown, input?: unknown, options: StartOptions = {}) => start(link, workflow, input, options),
     startMany: (workflow, runs, options = {}) => startMany(link, workflow, runs, options),

@@ -8,7 +8,8 @@ import type { RunStartOptions, StartOptions } from './client-types.js';
 import { startedRun } from './handle.js';
 import type { StartedRun } from './handle-types.js';
 import type { Link } from './link.js';
-import { encodeInput, messageKey, newRun, START_KEYS } from './new-run.js';
+import { encodeInput, messageKey } from './new-message.js';
+import { newRun, START_KEYS } from './new-run.js';
 import { checkSent } from './talk.js';
 
 const KEYS = {

@@ -4,7 +4,7 @@ import { identify } from '../define/definitions.js';
 import { type Duration, toPositiveMilliseconds } from '../define/duration.js';
 import { ConfigError } from '../define/errors.js';
 import { checkName } from '../define/limits.js';
-import { checkTags } from '../define/policy.js';
+import { checkTags } from '../define/routing.js';
 import { show } from '../define/show.js';
 import { hasEnded, RUN_STATUSES } from '../define/status.js';
 import type { Client, FleetStatus, ListOptions, ThroughputBucket } from './client-types.js';

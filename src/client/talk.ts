@@ -10,7 +10,7 @@ import type { NewMessage, Sent } from '../store/run-store.js';
 import { readWaits } from './describe-run.js';
 import type { QueryOptions, SignalOptions, UpdateOptions } from './handle-types.js';
 import { type Link, unknownRun } from './link.js';
-import { encodeInput, messageKey } from './new-run.js';
+import { encodeInput, messageKey } from './new-message.js';
 import type { ReadOptions } from './run-types.js';
 import { viewedError } from './viewed-error.js';
 import { checkSignal } from './watcher.js';

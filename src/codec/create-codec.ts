@@ -120,10 +120,14 @@ export function createEngineCodec(options: CodecOptions, limits: Limits): Engine
   };
 }
 
+/** Leaves out the engine's own methods, which users must not come to rely on. */
+export function publicCodec({ serialize, unserialize, serializable, explain }: EngineCodec): Codec {
+  return { serialize, unserialize, serializable, explain };
+}
+
 /** A codec like the one that workers and clients use, for checking values or reading stored payloads yourself. */
 export function createCodec(options: CreateCodecOptions = {}): Codec {
   checkKeys(options, [...CODEC_OPTION_KEYS, 'limits'], 'createCodec');
   const { limits, ...codecOptions } = options;
-  const { serialize, unserialize, serializable, explain } = createEngineCodec(codecOptions, resolveLimits(limits));
-  return { serialize, unserialize, serializable, explain };
+  return publicCodec(createEngineCodec(codecOptions, resolveLimits(limits)));
 }

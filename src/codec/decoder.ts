@@ -6,10 +6,10 @@ import type { Opened } from './envelope.js';
 import { blankError, KNOWN_ERRORS } from './error-classes.js';
 import { goneRow } from './gone-row.js';
 import { describeModel, type ModelSource, rowNotFound } from './model.js';
+import { damaged } from './read-errors.js';
 import type { References } from './reference-table.js';
 import type { Registry } from './registry.js';
 import { RowLoader } from './row-loader.js';
-import { damaged } from './serializers.js';
 import { unpackTape } from './tape.js';
 import { type Reviver, type Rows, TapeReader } from './tape-reader.js';
 

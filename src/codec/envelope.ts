@@ -10,7 +10,7 @@ import { checkBoolean } from '../define/checks.js';
 import { ConfigError, PayloadError } from '../define/errors.js';
 import { deriveSubkeys, MAKE_A_KEY, type Subkeys } from './app-key.js';
 import type { CodecOptions } from './codec-options.js';
-import { damaged } from './serializers.js';
+import { damaged } from './read-errors.js';
 
 // The header byte is 000vvves: version, encrypted, signed. It is never printable, so Y never looks like a prefix.
 const VERSION = 1;

@@ -7,7 +7,7 @@ export type {
   EngineCodec,
   ValueProblem,
 } from './codec-types.js';
-export { type CreateCodecOptions, createCodec, createEngineCodec } from './create-codec.js';
+export { type CreateCodecOptions, createCodec, createEngineCodec, publicCodec } from './create-codec.js';
 export { type CustomType, defineType } from './custom-type.js';
 export { type DrizzleModel, type DrizzleModelOptions, drizzleModel } from './drizzle-model.js';
 export { defineModel, type Model, type ModelOptions } from './model.js';

@@ -1,6 +1,6 @@
 import type { Model, ModelSource } from './model.js';
 import { fingerprint, type ModelKey } from './model-key.js';
-import { damaged } from './serializers.js';
+import { damaged } from './read-errors.js';
 
 /** The rows of one model that a payload refers to. */
 export interface References extends Model {

@@ -2,7 +2,8 @@ import { types } from 'node:util';
 import { checkFunction, checkList } from '../define/checks.js';
 import { ConfigError, LimitError, PayloadError, SerializationError } from '../define/errors.js';
 import { messageOf, show } from '../define/show.js';
-import { asBuffer, Base64, damaged, Gzip, type Serializer, tooLargeToRead, Y } from './serializers.js';
+import { damaged, tooLargeToRead } from './read-errors.js';
+import { asBuffer, Base64, Gzip, type Serializer, Y } from './serializers.js';
 import { isWellFormed } from './well-formed.js';
 
 const BUILT_IN: readonly Serializer[] = [Y, Base64, Gzip];

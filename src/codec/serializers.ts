@@ -1,7 +1,7 @@
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { LimitError, PayloadError } from '../define/errors.js';
 import { DEFAULT_LIMITS } from '../define/limits.js';
 import { messageOf } from '../define/show.js';
+import { damaged, tooLargeToRead } from './read-errors.js';
 
 /** The last step of writing a payload: bytes to text that Postgres can hold, so no NUL and no lone surrogate. */
 export interface Serializer {
@@ -15,18 +15,6 @@ export interface Serializer {
 
 export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-}
-
-export function damaged(how: string, cause?: unknown): PayloadError {
-  const message = `the payload is damaged: ${how}; restore it from a backup`;
-  return new PayloadError(message, '', cause === undefined ? undefined : { cause });
-}
-
-export function tooLargeToRead(maxBytes: number): LimitError {
-  return new LimitError(
-    `the payload holds more than ${maxBytes} bytes (limits.payload); raise the limit to that of its writer`,
-    'payload',
-  );
 }
 
 /** Below this length a loop is faster than a call into Node. */

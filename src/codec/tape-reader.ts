@@ -1,8 +1,8 @@
 import { LimitError } from '../define/errors.js';
 import { BINARY_NAMES, makeBinary } from './binary.js';
 import { bind } from './closure.js';
+import { damaged } from './read-errors.js';
 import { parseReferences, type References, TABLE_DEPTH } from './reference-table.js';
-import { damaged } from './serializers.js';
 import { Op, type StoredTape, type Token } from './tape.js';
 
 /** Makes the parts of a value that depend on the reader's classes, keys and databases. */

@@ -1,5 +1,5 @@
 import { Packr, RESERVE_START_SPACE, Unpackr } from 'msgpackr';
-import { damaged } from './serializers.js';
+import { damaged } from './read-errors.js';
 
 /**
  * A value is stored as a tape: one flat MessagePack array of scalars, then the bytes of its binary parts.

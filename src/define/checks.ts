@@ -1,11 +1,15 @@
 import { ConfigError } from './errors.js';
 import { show } from './show.js';
 
-/** Refuses anything but an object with known keys, so that a misspelt option is never silently ignored. */
-export function checkKeys(options: unknown, known: readonly string[], what: string): void {
+export function checkObject(options: unknown, what: string): asserts options is object {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw new ConfigError(`the options of ${what} are ${show(options)}; pass an object`);
   }
+}
+
+/** Refuses anything but an object with known keys, so that a misspelt option is never silently ignored. */
+export function checkKeys(options: unknown, known: readonly string[], what: string): void {
+  checkObject(options, what);
   for (const key of Object.keys(options)) {
     if (!known.includes(key)) {
       throw new ConfigError(`${what} has no option ${show(key)}; its options are ${known.join(', ')}`);

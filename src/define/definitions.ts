@@ -11,17 +11,11 @@ import type {
 } from './definition-types.js';
 import { toPositiveMilliseconds } from './duration.js';
 import { ConfigError } from './errors.js';
+import { checkConcurrency } from './gate.js';
 import { checkName } from './limits.js';
 import type { ActivityOptions, RateLimitOptions, WithInput, WorkflowOptions } from './options.js';
-import {
-  checkConcurrency,
-  checkRouting,
-  DEFAULT_POLICY,
-  DEFAULT_QUEUE,
-  parsePolicy,
-  ROUTING_KEYS,
-  RUN_KEYS,
-} from './policy.js';
+import { DEFAULT_POLICY, parsePolicy, RUN_KEYS } from './policy.js';
+import { checkRouting, DEFAULT_QUEUE, ROUTING_KEYS } from './routing.js';
 import { show } from './show.js';
 import { checkSchema } from './validation.js';
 import type { WorkflowContext } from './workflow-context.js';

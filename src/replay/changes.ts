@@ -1,4 +1,5 @@
-import type { AttemptPolicy, Gate } from '../define/policy.js';
+import type { Gate } from '../define/gate.js';
+import type { AttemptPolicy } from '../define/policy.js';
 import type { CallSignature, Choice, Settlement } from './history.js';
 
 // What a turn writes.

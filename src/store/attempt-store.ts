@@ -1,4 +1,4 @@
-import type { Gate } from '../define/policy.js';
+import type { Gate } from '../define/gate.js';
 import type { Overrides } from '../replay/changes.js';
 import type { Owed } from './owed.js';
 

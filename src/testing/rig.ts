@@ -1,5 +1,5 @@
 import type { EngineCodec } from '../codec/index.js';
-import { DEFAULT_QUEUE } from '../define/policy.js';
+import { DEFAULT_QUEUE } from '../define/routing.js';
 import { isPromise } from '../define/validation.js';
 import { randomToken } from '../runtime/open-runtime.js';
 import type { Runtime } from '../runtime/runtime.js';

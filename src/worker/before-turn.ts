@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import type { EngineCodec } from '../codec/index.js';
 import type { WorkflowDefinition } from '../define/definition-types.js';
 import { ModelLoadError } from '../define/errors.js';
-import { type Gate, gateFor } from '../define/policy.js';
+import { type Gate, gateFor } from '../define/gate.js';
 import { validate } from '../define/validation.js';
 import { cancellation } from '../replay/execution.js';
 import type { HistoryPage, RunHead } from '../replay/history.js';

@@ -6,7 +6,8 @@ import {
   NonRetryableError,
   PayloadError,
 } from '../define/errors.js';
-import { type AttemptPolicy, gateFor, retryDelay } from '../define/policy.js';
+import { gateFor } from '../define/gate.js';
+import { type AttemptPolicy, retryDelay } from '../define/policy.js';
 import { RetryAfterError } from '../define/retry-after-error.js';
 import { messageOf, show } from '../define/show.js';
 import { accepted, isPromise, validate } from '../define/validation.js';

@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import type { FleetStore } from '../fleet-store.js';
-import type { RunStore } from '../run-store.js';
 import type { Store } from '../store.js';
 import { claim, finish, finishWithin, release, renew, type Transact } from './attempts.js';
 import { commitTurn } from './commit-turn.js';
+import { fleet } from './fleet.js';
 import { admit, heldGates } from './gates.js';
 import { loadPage } from './load-page.js';
+import { queries } from './queries.js';
 import { readAnswer, readFailures, readLogs, readMessages, readOpenCalls, readStream } from './read-history.js';
 import { countEnded, countLive, listRuns, readBacklog, readRun, readState } from './read-runs.js';
 import { fork, retry } from './rewind-runs.js';
@@ -14,61 +14,6 @@ import { send, startAndSend, startRuns } from './start-runs.js';
 import { block, fireTimer, holdRun, restart, strike, terminate, unblock } from './steer-runs.js';
 import { recordDefinitions, recover, sweep, takeBlocked } from './sweep.js';
 import { prune, readSchedules, saveSchedule } from './upkeep.js';
-
-function queries(db: Tables): Pick<RunStore, 'ask' | 'readQuery' | 'answerQuery' | 'forgetQuery'> {
-  return {
-    async ask({ lifetime, ...query }) {
-      if (!db.runs.has(query.runId)) return null;
-      const id = db.nextSerial();
-      db.queries.set(id, { ...query, answer: null, expiresAt: db.now() + lifetime });
-      return id;
-    },
-    async readQuery(id) {
-      const query = db.queries.get(id);
-      if (query === undefined) return null;
-      const { expiresAt: _, ...row } = query;
-      return row;
-    },
-    async answerQuery(id, answer) {
-      const query = db.queries.get(id);
-      if (query === undefined) return;
-      query.answer = answer;
-      db.notify({ kind: 'progress', runId: query.runId });
-    },
-    async forgetQuery(id) {
-      db.queries.delete(id);
-    },
-  };
-}
-
-type FleetPart = 'announce' | 'withdraw' | 'members' | 'readShared' | 'writeShared' | 'listen';
-
-function fleet(db: Tables): Pick<FleetStore, FleetPart> {
-  return {
-    async announce(member, lifetime, counter) {
-      const seenAt = db.now();
-      const startedAt = db.members.get(member.id)?.member.startedAt ?? seenAt;
-      db.members.set(member.id, { member: { ...member, startedAt, seenAt }, expiresAt: seenAt + lifetime });
-      db.fleet.counter = Math.max(db.fleet.counter, counter);
-      return { ...db.fleet };
-    },
-    async withdraw(memberId) {
-      db.members.delete(memberId);
-    },
-    members: async () => [...db.members.values()].filter((it) => it.expiresAt > db.now()).map((it) => it.member),
-    readShared: async (name) => ({ value: null, version: 0, ...db.shared.get(name), now: db.now() }),
-    async writeShared(name, value, version) {
-      if ((db.shared.get(name)?.version ?? 0) !== version) return false;
-      db.shared.set(name, { value, version: version + 1 });
-      return true;
-    },
-    listen(listener) {
-      db.listeners.add(listener);
-      void Promise.resolve().then(() => db.listeners.has(listener) && listener({ kind: 'reset' }));
-      return () => db.listeners.delete(listener);
-    },
-  };
-}
 
 /** A store that keeps everything in `db`. `transact` gives transactional activities their `ctx.tx`. */
 export function createMemoryStore(db: Tables, transact: Transact = (work) => work(undefined)): Store {

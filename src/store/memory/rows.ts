@@ -1,4 +1,4 @@
-import type { Gate } from '../../define/policy.js';
+import type { Gate } from '../../define/gate.js';
 import type { Overrides } from '../../replay/changes.js';
 import type { Choice, KeySalt } from '../../replay/history.js';
 import type { LiveMember, Notice, RecordedDefinition } from '../fleet-store.js';

@@ -1,4 +1,4 @@
-import type { Gate } from '../../define/policy.js';
+import type { Gate } from '../../define/gate.js';
 import { DEADLINE_INDEX, type Owed } from '../owed.js';
 import { type Block, CANCEL_KEY, type RunStore } from '../run-store.js';
 import { appendMessage, beginRound, cancelOpenCalls, closeCall, endRun, reportToParent } from './events.js';

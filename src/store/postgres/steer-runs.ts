@@ -1,5 +1,5 @@
 import { eq } from 'drizzle-orm';
-import type { Gate } from '../../define/policy.js';
+import type { Gate } from '../../define/gate.js';
 import { DEADLINE_INDEX, type Owed } from '../owed.js';
 import { type Block, CANCEL_KEY } from '../run-store.js';
 import { untilUncontended } from './batcher.js';
