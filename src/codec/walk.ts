@@ -5,6 +5,7 @@ import type { ReferenceTable } from './reference-table.js';
 import type { Registry } from './registry.js';
 import { Op } from './tape.js';
 import { TapeBuilder } from './tape-builder.js';
+import type { TypeData } from './type-data.js';
 import { formatPath, type Step, subjectOf } from './value-path.js';
 
 /** How much of a thrown value to keep: characters in a string or bytes in binary data, and items in a collection. */
@@ -48,11 +49,12 @@ export class Walk {
   readonly steps: Step[] = [];
   problems: ValueProblem[] | undefined;
   references: ReferenceTable | undefined;
-  /** Instances whose `encode` result is being written. A reader has no instance to point back to until it is read. */
-  unfinished: Set<object> | undefined;
+  /** Set once a registered type is met. */
+  typeData: TypeData | undefined;
   depth = 0;
   #first: object | undefined;
   #others: Map<object, number> | undefined;
+  #count = 1;
   #ending: Error | undefined;
 
   constructor(settings: WriteSettings) {
@@ -65,15 +67,16 @@ export class Walk {
       this.#first = value;
     } else {
       this.#others ??= new Map();
-      this.#others.set(value, this.#others.size + 1);
+      this.#others.set(value, this.#count++);
+      this.typeData?.remember(value);
     }
   }
 
-  /** Writes a pointer to an object that was met before; `false` for a new one. */
+  /** Writes a pointer to an object that was met before; `false` for a new one, or one that has been refilled since. */
   pointBack(value: object): boolean {
     const id = value === this.#first ? 0 : this.#others?.get(value);
-    if (id === undefined) return false;
-    if (this.unfinished?.has(value)) {
+    if (id === undefined || this.typeData?.wasRefilled(value)) return false;
+    if (this.typeData?.isUnfinished(value)) {
       this.refuse("it leads back to the instance that holds it; leave it out of that type's encode", '[Circular]');
     } else {
       this.tape.opWith(Op.Seen, id);
@@ -112,6 +115,11 @@ export class Walk {
     this.steps.push(step);
     this.#report(reason);
     this.steps.pop();
+  }
+
+  /** The current part has been written, and then found to be wrong. */
+  refuseWritten(reason: string): void {
+    this.#report(reason);
   }
 
   /** A getter, a proxy or an `encode` threw. Writers read an object before they write any of it, so the tape is whole. */

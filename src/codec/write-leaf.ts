@@ -97,7 +97,7 @@ export function writeBinary(walk: Walk, value: object, name: BinaryName): void {
   walk.remember(value);
   walk.tape.opWith(Op.Binary, BINARY_NAMES.indexOf(name));
   // A type's encode may hand out views of a buffer that it goes on to overwrite.
-  walk.tape.blob(walk.unfinished?.size ? Buffer.from(bytes) : bytes);
+  walk.tape.blob(walk.typeData?.inside ? Buffer.from(bytes) : bytes);
 }
 
 export function writeRow(walk: Walk, row: object, mark: RowMark): void {

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { show } from '../define/show.js';
 import { bindingOf } from './closure.js';
 import type { CustomType } from './custom-type.js';
 import { STANDARD_FIELDS } from './error-classes.js';
@@ -6,6 +7,7 @@ import { rowMarks } from './model.js';
 import { TABLE_DEPTH } from './reference-table.js';
 import type { ErrorKind, Kind } from './registry.js';
 import { Op, type Tape } from './tape.js';
+import { TypeData } from './type-data.js';
 import type { Step } from './value-path.js';
 import { Walk } from './walk.js';
 import * as leaf from './write-leaf.js';
@@ -129,8 +131,8 @@ function writeError(walk: Walk, error: object, kind: ErrorKind): void {
 
 /** A `decode` that was given descriptions in place of its data could throw on every replay, so it is all or nothing. */
 function survivesWhole(walk: Walk, instance: object): boolean {
-  const { settings, depth, unfinished } = walk;
-  if (settings.onProblem !== 'describe' || unfinished?.size) return true;
+  const { settings, depth, typeData } = walk;
+  if (settings.onProblem !== 'describe' || typeData?.inside) return true;
   if (settings.clip !== undefined) return false;
   try {
     write(new Walk({ ...settings, onProblem: 'throw', nesting: settings.nesting - depth }), instance);
@@ -149,10 +151,14 @@ function writeType(walk: Walk, instance: object, type: CustomType): void {
   if (!walk.enter(instance)) return;
   walk.tape.op(Op.Type);
   walk.tape.string(type.name);
-  walk.unfinished ??= new Set();
-  walk.unfinished.add(instance);
+  walk.typeData ??= new TypeData();
+  walk.typeData.begin(instance);
   writePart(walk, data);
-  walk.unfinished.delete(instance);
+  if (!walk.typeData.finish()) {
+    walk.refuseWritten(
+      `what encode of type ${show(type.name)} gave was changed before it was stored; give a new object each time`,
+    );
+  }
   walk.depth--;
 }
 

@@ -60,6 +60,59 @@ test('an encode may give views of a buffer that it reuses', () => {
   expect(back.map((it: Box) => it.content)).toEqual([1, 2]);
 });
 
+test.each<[string, any, (data: any, n: number) => unknown, (data: any) => number]>([
+  ['an object', {}, (data, n) => Object.assign(data, { n }), (data) => data.n],
+  ['an array', [], (data, n) => data.splice(0, 1, n), (data) => data[0]],
+  ['a Map', new Map(), (data, n) => data.set('n', n), (data) => data.get('n')],
+  ['a Set', new Set(), (data, n) => [data.clear(), data.add(n)], (data) => [...data][0]],
+  ['a Date', new Date(), (data, n) => data.setTime(n), (data) => data.getTime()],
+  ['a URL', new URL('http://a'), (data, n) => Object.assign(data, { port: n }), (data) => Number(data.port)],
+  ['a Buffer', Buffer.alloc(1), (data, n) => data.fill(n), (data) => data[0]],
+  ['a part deep inside', { a: [{}] }, (data, n) => Object.assign(data.a[0], { n }), (data) => data.a[0].n],
+])('an encode may refill %s for each instance', (_, scratch, fill, read) => {
+  const encode = (it: Box) => {
+    fill(scratch, it.content);
+    return scratch;
+  };
+  const numbers = [1, 2, 1, 1, 3];
+  const after = {};
+  const refilling = codecWith({ types: [{ ...box, encode, decode: (data) => new Box(read(data)) }] });
+  const [boxes, first, second] = refilling.trip([numbers.map((n) => new Box(n)), after, after]);
+  expect(boxes.map((it: Box) => it.content)).toEqual(numbers);
+  expect([first, second === first]).toEqual([{}, true]);
+});
+
+test('two wrappers around one refilled object each keep what it held at the time', () => {
+  const part = { n: 0 };
+  const wrappers = [{ part }, { part }];
+  const encode = ({ content: [wrapper, n] }: Box) => {
+    part.n = n;
+    return wrappers[wrapper];
+  };
+  const refilling = codecWith({ types: [{ ...box, encode, decode: (data) => new Box(data.part.n) }] });
+  const back = refilling.trip([new Box([0, 1]), new Box([1, 2]), new Box([0, 2])]);
+  expect(back.map((it: Box) => it.content)).toEqual([1, 2, 2]);
+});
+
+test('an encode that refills the data of the instance around it is refused by path', () => {
+  const scratch = { inner: {} };
+  const encode = (it: Box) => Object.assign(scratch, { inner: Object.assign(scratch.inner, { content: it.content }) });
+  const error = thrownBy(() => codecWith({ types: [{ ...box, encode }] }).encode({ a: new Box(new Box(1)) }));
+  expect(error).toMatchObject({ name: 'SerializationError', path: 'a', message: expect.stringMatching(/new object/) });
+});
+
+test('what two instances share stays shared, also inside a third', () => {
+  const shared = {
+    get fresh() {
+      return {};
+    },
+  };
+  const back = codec.trip(new Box([shared, new Box(shared), new Box({ shared })])).content;
+  expect([back[1].content === back[0], back[2].content.shared === back[0]]).toEqual([true, true]);
+  const [first, second] = codec.trip([new Box(shared), new Box(shared)]);
+  expect(second.content).toBe(first.content);
+});
+
 test('a reader that lacks the type says which', () => {
   const error = thrownBy(() => codecWith().decode(codec.encode(new Box(1))));
   expect(error).toBeInstanceOf(PayloadError);
