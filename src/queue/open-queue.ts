@@ -14,6 +14,16 @@ export interface QueueOptions {
   readonly target: QueueTarget;
 }
 
+/** Jest refuses an `import()` while any of its concurrent tests has just ended, even of a module that is loaded. */
+function once<Module>(load: () => Promise<Module>): () => Promise<Module> {
+  let loading: Promise<Module> | undefined;
+  return () => (loading ??= load());
+}
+
+const redisServer = once(() => import('./redis-server.js'));
+const postgresServer = once(() => import('./postgres-server.js'));
+const postgresSchema = once(() => import('./postgres-schema.js'));
+
 /**
  * Connects to the queue's server, loading only that server's driver. Bad settings and a refused login throw. A server
  * that is merely away is logged, and used as soon as it is back.
@@ -21,12 +31,12 @@ export interface QueueOptions {
 export async function openQueue({ namespace, logger, target }: QueueOptions): Promise<JobQueue> {
   const server =
     target.backend === 'redis'
-      ? await (await import('./redis-server.js')).openRedisServer(target.redis, namespace, logger)
-      : await (await import('./postgres-server.js')).openPostgresServer(target, namespace, logger);
+      ? await (await redisServer()).openRedisServer(target.redis, namespace, logger)
+      : await (await postgresServer()).openPostgresServer(target, namespace, logger);
   return new BullQueue(server, namespace);
 }
 
 /** Creates or updates the tables for jobs kept in Postgres, beside Drover's `schema`. Safe when many run it at once. */
 export async function migrateQueue(databaseUrl: string, schema: string): Promise<void> {
-  await (await import('./postgres-schema.js')).migrateQueueSchema(databaseUrl, schema);
+  await (await postgresSchema()).migrateQueueSchema(databaseUrl, schema);
 }
