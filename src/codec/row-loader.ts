@@ -1,4 +1,5 @@
 import { ModelLoadError } from '../define/errors.js';
+import { drain } from '../define/event-loop.js';
 import { copyRow } from './copy-row.js';
 import { describeModel, type ModelSource, rowMarks } from './model.js';
 import { fingerprint, type ModelKey } from './model-key.js';
@@ -83,13 +84,11 @@ export class RowLoader {
 
   #open(model: ModelSource): Batch {
     const requests: Request[] = [];
-    // A nextTick queued from a microtask runs once all microtasks have, so callers that await first still join.
-    const loaded = Promise.resolve()
-      .then(() => new Promise((resolve) => process.nextTick(resolve)))
-      .then(() => {
-        this.#batches.delete(model);
-        return fill(model, requests);
-      });
+    // Callers that await something first still join.
+    const loaded = drain().then(() => {
+      this.#batches.delete(model);
+      return fill(model, requests);
+    });
     const batch = { requests, loaded };
     this.#batches.set(model, batch);
     return batch;

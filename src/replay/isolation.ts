@@ -3,17 +3,9 @@ import { runInThisContext } from 'node:vm';
 
 type Emit = (name: string, ...details: unknown[]) => boolean;
 
-/** Inside Jest the global `process` is a copy, which Node reports no rejection to and fake timers may have altered. */
-const host = runInThisContext('process') as { emit: Emit; nextTick(callback: () => void): void };
-const nextTick = host.nextTick;
+/** Inside Jest the global `process` is a copy, which Node reports no rejection to. */
+const host = runInThisContext('process') as { emit: Emit };
 const excused = new WeakSet<object>();
-
-/** Resolves once every microtask, and all that those queue, has run: Node takes a tick only from an empty queue. */
-export function drain(): Promise<void> {
-  return new Promise((resolve) => {
-    void Promise.resolve().then(() => nextTick(resolve));
-  });
-}
 
 /**
  * Runs workflow code in a macrotask of its own. `work` may wait for microtasks and `drain`, but for nothing else.

@@ -3,6 +3,7 @@ import { setTimeout as realSleep } from 'node:timers/promises';
 import { describe, expect, jest, test } from '@jest/globals';
 import { defineActivity, defineModel, defineWorkflow, TimeoutError } from 'drover';
 import { gate, recordingLogger } from '../support/fleet.js';
+import { passAYear } from './pass-a-year.js';
 import { DAY, elapsed, failureOf, NEW_YEAR, useTestRuntimes } from './runtimes.js';
 import { charge, checkout, refund, shipped, shop, subscription } from './shop.js';
 
@@ -76,6 +77,7 @@ describe('virtual time', () => {
   test('it works under fake timers', async () => {
     jest.useFakeTimers();
     try {
+      await passAYear();
       const t = await open(shop);
       await (await t.client.start(subscription, 9)).result();
       await t.close();

@@ -7,3 +7,9 @@ test('under node:test the kit starts nothing, needs no server, and lets the proc
   const { stdout } = await promisify(execFile)(process.execPath, args, { env: { PATH: process.env.PATH } });
   expect(stdout).toContain('ok 1 - a year passes');
 });
+
+test("Vitest's fake timers do not stop the kit", async () => {
+  const args = ['node_modules/vitest/vitest.mjs', 'run', '--reporter=json', 'test/testing/fake-timers.spec.js'];
+  const { stdout } = await promisify(execFile)(process.execPath, args, { env: { PATH: process.env.PATH } });
+  expect(JSON.parse(stdout)).toMatchObject({ success: true, numPassedTests: 1 });
+});
