@@ -4,7 +4,7 @@ import type { Span } from '../store/reading-store.js';
 import { toDate } from './describe-run.js';
 import type { RangeOptions } from './handle-types.js';
 import { type Link, unknownRun } from './link.js';
-import type { ExportedHistory, ReadOptions, RunCall, RunEvent, RunFailure } from './run-types.js';
+import type { ReadOptions, RunCall, RunEvent, RunFailure, StoredHistory } from './run-types.js';
 
 type Payloads = Partial<Record<'input' | 'result' | 'error' | 'progress', string | null | undefined>>;
 
@@ -119,7 +119,7 @@ export async function readFailures(
   );
 }
 
-export async function exportHistory(link: Link, id: string): Promise<ExportedHistory> {
+export async function exportHistory(link: Link, id: string): Promise<StoredHistory> {
   let pages: HistoryPage[] = [];
   for (;;) {
     const last = pages.at(-1);

@@ -114,7 +114,15 @@ export interface RunFailure {
   readonly error: unknown;
 }
 
-/** A run's current round with its payloads as they are stored. It is plain JSON, for `replay` in `drover/testing`. */
-export interface ExportedHistory extends HistoryPage {
+/**
+ * A run's current round with its payloads as they are stored. It is plain JSON, for `replay` in `drover/testing`, and
+ * its other fields are for that alone.
+ */
+export interface ExportedHistory {
+  readonly format: number;
+}
+
+/** What an `ExportedHistory` holds, kept apart so that the engine's own rows are no part of the public types. */
+export interface StoredHistory extends HistoryPage {
   readonly format: 1;
 }

@@ -13,23 +13,29 @@ interface Described<Kind extends string, Input, Output, Parsed> {
 interface Runnable {
   readonly queue: string;
   readonly priority: number;
+  /** @internal */
   readonly concurrency?: ConcurrencyOptions<never>;
+  /** @internal */
   readonly handler: (ctx: never, input: never) => unknown;
 }
 
-/** What `defineWorkflow` gives. */
-export interface WorkflowDefinition<Input = unknown, Output = unknown>
-  extends Described<'workflow', Input, Output, unknown>,
+/** What `defineWorkflow` gives. Callers pass an `Input`; its function gets that `Parsed`. */
+export interface WorkflowDefinition<Input = unknown, Output = unknown, Parsed = Input>
+  extends Described<'workflow', Input, Output, Parsed>,
     Runnable {
+  /** @internal */
   readonly timeout?: number;
+  /** @internal */
   readonly compensation: 'sequential' | 'parallel';
 }
 
-/** What `defineActivity` gives. */
-export interface ActivityDefinition<Input = unknown, Output = unknown>
-  extends Described<'activity', Input, Output, unknown>,
+/** What `defineActivity` gives. Callers pass an `Input`; its function gets that `Parsed`. */
+export interface ActivityDefinition<Input = unknown, Output = unknown, Parsed = Input>
+  extends Described<'activity', Input, Output, Parsed>,
     Runnable {
+  /** @internal */
   readonly policy: AttemptPolicy;
+  /** @internal */
   readonly rateLimit?: { readonly max: number; readonly per: number };
   readonly transactional: boolean;
   readonly local: boolean;

@@ -82,7 +82,7 @@ function runnable(options: WorkflowOptions & Common, handler: Handler<never, nev
 export function defineWorkflow<Raw, Parsed, Output>(
   options: WorkflowOptions<NoInfer<Parsed>> & WithInput<Raw, Parsed>,
   handler: Handler<WorkflowContext<NoInfer<Raw>>, NoInfer<Parsed>, Output>,
-): WorkflowDefinition<Raw, Awaited<Output>>;
+): WorkflowDefinition<Raw, Awaited<Output>, Parsed>;
 export function defineWorkflow<Input = void, Output = void>(
   nameOrOptions: string | (WorkflowOptions<Input> & { readonly input?: undefined }),
   handler: Handler<WorkflowContext<Input>, Input, Output>,
@@ -113,11 +113,11 @@ function parseRateLimit(rateLimit: RateLimitOptions, owner: string): ActivityDef
 export function defineActivity<Raw, Parsed, Output>(
   options: ActivityOptions<NoInfer<Parsed>> & WithInput<Raw, Parsed> & Transactional,
   handler: Handler<TransactionalActivityContext, NoInfer<Parsed>, Output>,
-): ActivityDefinition<Raw, Awaited<Output>>;
+): ActivityDefinition<Raw, Awaited<Output>, Parsed>;
 export function defineActivity<Raw, Parsed, Output>(
   options: ActivityOptions<NoInfer<Parsed>> & WithInput<Raw, Parsed>,
   handler: Handler<ActivityContext, NoInfer<Parsed>, Output>,
-): ActivityDefinition<Raw, Awaited<Output>>;
+): ActivityDefinition<Raw, Awaited<Output>, Parsed>;
 export function defineActivity<Input = void, Output = void>(
   options: ActivityOptions<Input> & Transactional & { readonly input?: undefined },
   handler: Handler<TransactionalActivityContext, Input, Output>,

@@ -1,4 +1,4 @@
-import type { ExportedHistory } from '../client/run-types.js';
+import type { StoredHistory } from '../client/run-types.js';
 import { ConfigError } from '../define/errors.js';
 import { messageOf, show } from '../define/show.js';
 
@@ -47,11 +47,11 @@ function parse(text: string): unknown {
 }
 
 /** Checks an export, or its JSON text, so that a damaged one is never taken for code that fits or for code that does not. */
-export function readExport(given: unknown): ExportedHistory {
+export function readExport(given: unknown): StoredHistory {
   const value = typeof given === 'string' ? parse(given) : given;
   if (isArray(value)) refuse('it is a list, such as handle.history() gives');
   checkShape(value, { format: isInteger }, 'history');
-  const history = value as ExportedHistory;
+  const history = value as StoredHistory;
   if (history.format !== 1)
     throw new ConfigError(`the history has format ${history.format}, and this Drover reads format 1; upgrade it`);
 

@@ -29,22 +29,24 @@ export interface TestRuntime {
   readonly client: Client;
 
   /** Runs `handler` in place of an activity's function from now on. Its options, such as `retry`, still apply. */
-  mock<Input, Output>(
-    activity: ActivityDefinition<Input, Output>,
-    handler: (ctx: ActivityContext, input: Input) => NoInfer<Output> | Promise<NoInfer<Output>>,
+  mock<Input, Output, Parsed>(
+    activity: ActivityDefinition<Input, Output, Parsed>,
+    handler: (ctx: ActivityContext, input: Parsed) => NoInfer<Output> | Promise<NoInfer<Output>>,
   ): void;
   /** Runs `handler` in place of a workflow's function, such as a child's. It is workflow code like any other. */
-  mock<Input, Output>(
-    workflow: WorkflowDefinition<Input, Output>,
-    handler: (ctx: WorkflowContext<Input>, input: Input) => NoInfer<Output> | Promise<NoInfer<Output>>,
+  mock<Input, Output, Parsed>(
+    workflow: WorkflowDefinition<Input, Output, Parsed>,
+    handler: (ctx: WorkflowContext<Input>, input: Parsed) => NoInfer<Output> | Promise<NoInfer<Output>>,
   ): void;
   /** The same, for an activity or a workflow that the options list under this name. */
   mock(name: string, handler: (ctx: never, input: never) => unknown): void;
 
-  /** The inputs so far: one for each call of an activity that has begun, or each round of a workflow. */
-  calls<Input>(target: ActivityDefinition<Input> | WorkflowDefinition<Input> | string): Input[];
+  /** The inputs so far, as its function got them: one for each call of an activity that has begun, or each round of a workflow. */
+  calls<Parsed>(
+    target: ActivityDefinition<unknown, unknown, Parsed> | WorkflowDefinition<unknown, unknown, Parsed> | string,
+  ): Parsed[];
   /** The inputs so far, one for each attempt of an activity. */
-  attempts<Input>(activity: ActivityDefinition<Input> | string): Input[];
+  attempts<Parsed>(activity: ActivityDefinition<unknown, unknown, Parsed> | string): Parsed[];
 
   /** Lets this much time pass, and everything happen that falls in it. `advance(0)` only lets work finish. */
   advance(duration: Duration): Promise<void>;

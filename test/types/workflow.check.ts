@@ -24,9 +24,9 @@ import {
 typeOf(1 as any).is<number>();
 
 typeOf(charge).is<ActivityDefinition<Order, number>>();
-typeOf(yearOf).is<ActivityDefinition<string, number>>();
+typeOf(yearOf).is<ActivityDefinition<string, number, Date>>();
 typeOf(nightly).is<WorkflowDefinition<void, void>>();
-typeOf(remind).is<WorkflowDefinition<string, Date>>();
+typeOf(remind).is<WorkflowDefinition<string, Date, Date>>();
 
 defineWorkflow('activities', async (ctx) => {
   typeOf(await ctx.run(charge, order, { retry: { attempts: 1 } })).is<number>();
@@ -114,7 +114,9 @@ const keyed = defineWorkflow(
   { name: 'keyed', input: tenant, concurrency: { limit: 1, key: (input) => input.tenant } },
   async (_ctx, input) => input.size,
 );
-typeOf(keyed).is<WorkflowDefinition<{ tenant: string; size?: number | undefined }, number>>();
+typeOf(keyed).is<
+  WorkflowDefinition<{ tenant: string; size?: number | undefined }, number, { tenant: string; size: number }>
+>();
 defineActivity(
   { name: 'keyed', concurrency: { limit: 1, key: (input: Order) => input.id } },
   (_ctx, input) => input.cents,
