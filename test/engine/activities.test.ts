@@ -129,6 +129,17 @@ describe.each(backends)('activities on $name', (backend) => {
     expect(await run.calls()).toMatchObject([{ running: true, attempts: 1, outcome: null }]);
   });
 
+  test('an attempt that has lost its lease is aborted', async () => {
+    const held = heldActivity();
+    const { client, worker, sql } = await openFleet();
+    await worker({ workflows: [caller], activities: [held.activity], leaseDuration: '1s' });
+    await client.start(caller, ['held']);
+    const { signal } = await held.begun;
+    await sql`update workflow_calls set claim = 'another worker', lease_until = now() + interval '1 hour'`;
+    await eventually(() => signal.aborted);
+    expect(signal.reason).toMatchObject({ name: 'AttemptLostError' });
+  });
+
   test('no two calls share an idempotency key, even when a pruned id is used again', async () => {
     const key = defineActivity('key', async (ctx) => ctx.idempotencyKey);
     const keys = defineWorkflow('keys', (ctx) => Promise.all([ctx.run(key), ctx.run(key)]));

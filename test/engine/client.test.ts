@@ -1,6 +1,9 @@
 import { describe, expect, test } from '@jest/globals';
 import { ConflictError, defineActivity, defineSignal, defineWorkflow, TimeoutError, ValidationError } from 'drover';
 import { z } from 'zod';
+import { createClient } from '../../src/client/create-client.js';
+import { openRuntime } from '../../src/runtime/open-runtime.js';
+import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
 import { backends } from '../support/servers.js';
 import { echo, failureOf, heldActivity, reaches, waitsFor } from './runs.js';
@@ -122,6 +125,25 @@ describe.each(backends)('a client on $name', (backend) => {
     const results = [run.result(), client.get(run.id).result()];
     await run.signal(go, 'still there');
     expect(await Promise.all(results)).toEqual(['still there', 'still there']);
+  });
+
+  test('a result is pushed: it comes to a client that never polls', async () => {
+    const { options, worker } = await openFleet();
+    await worker({ workflows: [listener] });
+    const runtime = await openRuntime(options);
+    const looks: unknown[] = [];
+    const readState = (id) => runtime.store.readState(id).finally(() => looks.push(id));
+    const client = await createClient({
+      ...runtime,
+      clock: { ...runtime.clock, every: () => () => {} },
+      store: new Proxy(runtime.store, { get: (store, name) => (name === 'readState' ? readState : store[name]) }),
+    });
+    const run = await client.start(listener);
+    const result = run.result().finally(client.close);
+    // It looks once at first and once when it has begun to listen. After that only a notice makes it look.
+    await eventually(() => looks.length >= 2);
+    await run.signal(go, 'pushed');
+    expect(await result).toBe('pushed');
   });
 
   test('status, describe and history follow a run from start to end', async () => {

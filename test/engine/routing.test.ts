@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { defineActivity, defineWorkflow } from 'drover';
 import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { backends, createDatabase } from '../support/servers.js';
 import { echo, rejection, waitsFor } from './runs.js';
 
 const hello = defineWorkflow({ name: 'hello', queue: 'greetings', priority: 3 }, async (_ctx, name: string) => name);
@@ -77,6 +77,18 @@ describe.each(backends)('routing on $name', (backend) => {
   });
 
   if (backend.name !== 'redis') return;
+
+  test("two databases with one schema name never see each other's jobs", async () => {
+    const databaseUrls = await Promise.all([createDatabase(), createDatabase()]);
+    const fleets = await Promise.all(databaseUrls.map((databaseUrl) => openFleet({ databaseUrl, schema: 'drover' })));
+    const runs = await Promise.all(fleets.map(({ client }, at) => client.start(hello, `${at}`, { id: 'same' })));
+    // A job that the other fleet had taken would have to be added again by the sweeper, whose turn is put off.
+    for (const { sql } of fleets) await sql`update workflows set sweep_at = now() + interval '1 day'`;
+    for (const [at, { worker }] of fleets.entries()) {
+      await worker({ workflows: [hello] });
+      expect(await runs[at].result()).toBe(`${at}`);
+    }
+  });
 
   test('a producer and a worker that disagree about the queue backend are told so, whoever comes first', async () => {
     const withoutRedis = { redisUrl: '', redis: undefined };
