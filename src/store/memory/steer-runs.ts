@@ -17,7 +17,9 @@ export function block(db: Tables, { runId, epoch, revision, payload, memberId, d
   if (run?.epoch !== epoch || run.revision !== (revision ?? run.revision)) return false;
   run.blocked = { at: run.blocked?.at ?? db.now(), error: payload, code: deadlyCode };
   run.triedBy.add(memberId);
-  Object.assign(run, { status: 'blocked', strikes: 0, sweepAt: null, updatedAt: db.now() });
+  // A round that was cancelled before it began needs no code to end, so it is still owed that turn.
+  const sweepAt = run.cancelSequence !== null && run.processed < run.firstSequence ? db.now() : null;
+  Object.assign(run, { status: 'blocked', strikes: 0, sweepAt, updatedAt: db.now() });
   return true;
 }
 

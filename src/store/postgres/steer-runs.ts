@@ -47,6 +47,7 @@ export async function steer(db: Database, statements: ReadonlyArray<Statement | 
   return rows.some(({ kind }) => kind === 'done') ? toOwed(rows.filter(({ kind }) => kind !== undefined)) : null;
 }
 
+/** A round that was cancelled before it began needs no code to end, so it is still owed that turn. */
 const block = statement<Block>(
   {
     ...target,
@@ -56,7 +57,8 @@ const block = statement<Block>(
     code: ['text', (it) => it.deadlyCode],
   },
   (t) => `update ${t.workflows} w set status = 'blocked', blocked_at = coalesce(w.blocked_at, clock_timestamp()),
-      blocked_error = r.payload, blocked_code = r.code, strikes = 0, sweep_at = null, updated_at = now(),
+      blocked_error = r.payload, blocked_code = r.code, strikes = 0, updated_at = now(),
+      sweep_at = case when w.cancel_sequence is not null and w.processed < w.first_sequence then now() end,
       blocked_tried = array(select id from ${t.members} where id = any(w.blocked_tried) and id <> r.member) || r.member
     from ${t.rows} where ${ITS_RUN} and w.epoch = r.epoch and w.ended_at is null and coalesce(w.revision = r.revision, true)
     returning ${done('1')}`,

@@ -108,6 +108,14 @@ export function runs(it: Subject) {
     expect(await events('a')).toEqual(['start', 'signal']);
   });
 
+  test('a run that is cancelled while its first turn blocks it is still owed the turn that ends it', async () => {
+    await it.store.start([newRun('a')]);
+    const { epoch, revision } = await head('a');
+    await it.store.send(cancel('a'));
+    await it.store.block({ runId: 'a', epoch, revision, payload: 'error', memberId: 'one', deadlyCode: null });
+    expect(await allOwed()).toMatchObject([{ kind: 'turn', runId: 'a' }]);
+  });
+
   test('a blocked run is owed no turn, and is offered to each worker once until it is unblocked', async () => {
     await Promise.all(['one', 'two'].map((id) => it.store.announce(member(id), HOUR, 0)));
     await begin('a');
