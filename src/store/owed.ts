@@ -37,3 +37,9 @@ export const JOB_HORIZON = 3_600_000;
 /** How long due work may go untaken before the sweeper adds its job again. Doubles each time, up to the longest. */
 export const FIRST_SWEEP_DELAY = 4000;
 export const LONGEST_SWEEP_DELAY = 300_000;
+
+/**
+ * How long a run that a worker brought to its gate waits for older ones to reach theirs. It outlasts the takeover from a
+ * dead worker under the default lease, and keeps a run whose input cannot be loaded from stopping all those behind it.
+ */
+export const ORDER_PATIENCE = 30_000;

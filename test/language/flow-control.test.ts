@@ -143,7 +143,7 @@ describe.each(backends)('on $name', (backend) => {
       }
       await reaches(runs[6], 'waiting');
       // The sweeper may have two workers race one turn, and the loser has run the side effect too.
-      const order = begun.filter((name) => name !== 'b0').filter((name, at, all) => name !== all[at - 1]);
+      const order = [...new Set(begun)].filter((name) => name !== 'b0');
       expect(order).toEqual(['a0', 'a1', 'a2', 'a3', 'a4', 'a40', 'a6']);
     });
   });

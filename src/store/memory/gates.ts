@@ -1,4 +1,4 @@
-import { FIRST_SWEEP_DELAY, type Job } from '../owed.js';
+import { FIRST_SWEEP_DELAY, type Job, ORDER_PATIENCE } from '../owed.js';
 import { attemptJob, turnJob } from './jobs.js';
 import type { Call, Run, Tables } from './rows.js';
 
@@ -29,11 +29,25 @@ function front(entrants: readonly Entrant[] = []): Entrant[] {
   return line.slice(0, Math.max(0, (line[0]?.row.gate?.limit ?? 0) - (entrants.length - line.length)));
 }
 
+/** Runs started by name reach their gates in any order, so one that came that way waits for the older ones to arrive. */
+function overtakes(db: Tables, run: Run): boolean {
+  const now = db.now();
+  if (run.ticket === 0 || run.updatedAt <= now - ORDER_PATIENCE) return false;
+  const isOnItsWay = (it: Run): boolean =>
+    it.sweepAt !== null && it.gate === null && it.processed < 0 && it.cancelSequence === null && it.startAt <= now;
+  const goesFirst = (it: Run): boolean =>
+    it.queue === null || (it.queue === run.queue && (it.priority ?? 0) >= (run.priority ?? 0));
+  return [...db.runs.values()].some(
+    (it) => it.workflow === run.workflow && it.serial < run.serial && isOnItsWay(it) && goesFirst(it),
+  );
+}
+
 export function admit(db: Tables, gates: readonly string[]): Job[] {
   const now = db.now();
   const entrants = entrantsByGate(db);
   return [...new Set(gates)]
     .flatMap((gate) => front(entrants.get(gate)))
+    .filter(({ run, row }) => row !== run || !overtakes(db, run))
     .flatMap(({ run, row }) => {
       Object.assign(row, { held: false, sweeps: 0, sweepAt: now + FIRST_SWEEP_DELAY });
       if ('workflow' in row) return turnJob(run, now);

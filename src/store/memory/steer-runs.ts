@@ -43,6 +43,7 @@ export function holdRun(db: Tables, runId: string, gate: Gate): Owed[] {
   if (run === undefined || run.gate !== null || run.cancelSequence !== null) return [];
   if (run.blocked !== null) run.status = run.processed < 0 ? 'pending' : 'running';
   Object.assign(run, { gate, held: true, sweepAt: null, ticket: run.ticket + 1, blocked: null, strikes: 0 });
+  run.updatedAt = db.now();
   return gateCheck(run);
 }
 

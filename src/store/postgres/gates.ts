@@ -1,7 +1,17 @@
-import type { Job } from '../owed.js';
+import { type Job, ORDER_PATIENCE } from '../owed.js';
 import { untilUncontended } from './batcher.js';
 import type { Database } from './database.js';
-import { at, attemptColumns, attemptJob, type OwedRow, SWEEP_SOON, toOwed, turnColumns, turnJob } from './fragments.js';
+import {
+  at,
+  attemptColumns,
+  attemptJob,
+  interval,
+  type OwedRow,
+  SWEEP_SOON,
+  toOwed,
+  turnColumns,
+  turnJob,
+} from './fragments.js';
 import { type Fields, type Parts, statement } from './statement.js';
 
 const fields: Fields<string> = { gate: ['text', (id) => id] };
@@ -34,12 +44,13 @@ const admitCalls = statement(
 
 /**
  * Whether the run `w` would take its place ahead of an older one. Runs started by name reach their gates in whatever order
- * workers get to them, so one that came that way gives the older ones a moment to arrive.
+ * workers get to them, so one that came that way waits for the older ones to arrive.
  */
 const overtakes = (t: Parts): string =>
-  `case when w.ticket > 0 and w.updated_at > now() - interval '2 seconds' then exists (
+  `case when w.ticket > 0 and w.updated_at > now() - ${interval(ORDER_PATIENCE)} then exists (
     select from (select * from ${t.workflows} where sweep_at is not null order by sweep_at limit 1000) older
-    where older.class = w.class and older.queue = w.queue and older.priority >= w.priority and older.created_at < w.created_at
+    where older.class = w.class and older.created_at < w.created_at
+      and (older.queue is null or (older.queue = w.queue and older.priority >= w.priority))
       and older.gate is null and older.processed < 0 and older.cancel_sequence is null and older.start_at <= now())
   else false end`;
 

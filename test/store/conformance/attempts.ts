@@ -158,6 +158,18 @@ export function attempts(it: Subject) {
     expect(await it.store.release(releaseOf(await claim('a', 3), { hold: gate }))).toEqual([gateCheck]);
   });
 
+  test.each([
+    ['routed', {}],
+    ['not yet routed', { queue: null, priority: null }],
+  ])('a run that a worker brings to its gate waits for an older one that is %s', async (_state, routing) => {
+    const gate = { id: 'g', limit: 1 };
+    await it.store.start([newRun('older', { workflow: 'named', ...routing }), newRun('newer', { workflow: 'named' })]);
+    await it.store.holdRun('newer', gate);
+    expect(await it.store.admit(['g'])).toEqual([]);
+    await it.store.holdRun('older', { id: 'h', limit: 1 });
+    expect(await it.store.admit(['g'])).toMatchObject([{ runId: 'newer' }]);
+  });
+
   test('held runs are let through in order of arrival as others end', async () => {
     const gate = { id: 'g', limit: 1 };
     await it.store.start(['z', 'y', 'x'].map((id) => newRun(id, { gate })));
