@@ -1,13 +1,12 @@
 import { ConflictError } from '../define/errors.js';
 import { show } from '../define/show.js';
 import { hasEnded } from '../define/status.js';
-import { idempotencyKey } from '../replay/derive.js';
-import { type Memo, requestDigest } from '../replay/memo.js';
 import type { LogRow, RunDetail } from '../store/reading-store.js';
-import { whyNotRetry } from '../store/retryable.js';
+import { isDeliveredAgain, whyNotRetry } from '../store/retryable.js';
 import type { Rewind } from '../store/run-store.js';
 import type { Link } from './link.js';
 import { type Cut, planRewind, type Round, readRound } from './rewind.js';
+import { writeMemos } from './write-memos.js';
 
 /** Just before the failure was delivered; or, for a call that the code itself refused, just before it was made. */
 function cutAtFailure({ run, calls }: Round, failed: LogRow): Cut {
@@ -35,35 +34,6 @@ async function readLooseChildren(link: Link, { run, calls }: Round, rewind: Rewi
   return children;
 }
 
-/** A memo for each activity, child and sent signal that the cut drops. */
-async function writeMemos(
-  link: Link,
-  { run, head, calls }: Round,
-  rewind: Rewind,
-  children: Map<number, RunDetail>,
-): Promise<Rewind['memos']> {
-  const span = { from: rewind.nextIndex, to: run.nextIndex - 1 };
-  const logs = await link.use((store) => store.readLogs(run.id, 'index', span, true));
-  const dropped = new Map(
-    [...calls.values(), ...logs].filter(({ index }) => index >= span.from).map((call) => [call.index, call]),
-  );
-  return [...dropped.values()].flatMap((call) => {
-    const { index, kind, name, target } = call;
-    const completed = 'outcome' in call && call.outcome === 'completed';
-    const input = kind === 'child' ? children.get(index)?.input : call.input;
-    if (!input || (kind === 'signal' && !completed)) return [];
-    const memo: Memo = {
-      runId: run.id,
-      request: requestDigest(link.runtime.codec, kind, name, input),
-      completed,
-      result: completed && kind === 'activity' ? call.payload : null,
-      idempotencyKey: idempotencyKey(head, index),
-      target,
-    };
-    return { name: `${rewind.epoch}.${String(index).padStart(10, '0')}`, value: JSON.stringify(memo) };
-  });
-}
-
 export async function retryRun(link: Link, id: string): Promise<void> {
   for (;;) {
     const run = await link.readRun(id);
@@ -82,10 +52,7 @@ export async function retryRun(link: Link, id: string): Promise<void> {
     const later = await link.use((store) =>
       store.readMessages(id, { from: cut.sequence + 1, to: run.lastSequence }, false),
     );
-    // The sender of an unanswered update has been told that the run ended.
-    const messages = later.filter(
-      ({ type, answer }) => type === 'signal' || (answer !== null && answer.outcome !== 'refused'),
-    );
+    const messages = later.filter(isDeliveredAgain);
     const succeeded = ({ index, outcome }: LogRow): boolean =>
       index !== failed.index && (outcome === 'completed' || outcome === 'elapsed');
     const rewind = planRewind(

@@ -52,6 +52,11 @@ export interface EngineCodec extends Codec {
    * Fails with `PayloadError`, `LimitError`, `ModelNotFoundError` or `ModelLoadError`.
    */
   decode(text: string, options?: DecodeOptions): Decoded | Promise<Decoded>;
+  /**
+   * A hash of the value in a payload, whatever key, nonce and serializer wrote it. It has no key of its own, so it must
+   * not be stored. Fails with `PayloadError` or `LimitError`.
+   */
+  digest(text: string): string;
   /** For people to read. Never throws, evaluates no closure, loads no model and needs none of the user's classes. */
   view(text: string): JsonValue;
 }

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { checkKeys } from '../define/checks.js';
 import { type Limits, resolveLimits } from '../define/limits.js';
 import { messageOf } from '../define/show.js';
@@ -99,6 +100,11 @@ export function createEngineCodec(options: CodecOptions, limits: Limits): Engine
     }
   }
 
+  function digest(text: string): string {
+    const { bytes, start } = envelope.open(serializers.read(text, payload));
+    return createHash('sha256').update(bytes.subarray(start)).digest('hex');
+  }
+
   function view(text: string): JsonValue {
     try {
       return viewBody(envelope.peek(serializers.read(text, payload)), limits);
@@ -112,6 +118,7 @@ export function createEngineCodec(options: CodecOptions, limits: Limits): Engine
     encode,
     encodeThrown,
     decode,
+    digest,
     view,
     explain,
     serializable,

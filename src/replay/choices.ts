@@ -7,7 +7,7 @@ import type { Scope } from './scope.js';
 export class Choices {
   readonly #versions = new Map<string, number>();
   readonly #skipped = new Set<number>();
-  readonly #memos = new Map<string, Memo>();
+  readonly #memos = new Map<string, Memo & { readonly request: string }>();
   /** The names of the memos that no call has taken, by request. */
   readonly #untaken = new Map<string, Set<string>>();
   readonly #reused = new Map<number, Memo>();
@@ -55,7 +55,7 @@ export class Choices {
   recall({ index, kind, name }: CallSignature, payload: string, target?: string): Memo | undefined {
     const { head, environment } = this.scope;
     if (this.#untaken.size === 0 || index < head.nextIndex) return this.#reused.get(index);
-    const names = [...(this.#untaken.get(requestDigest(environment.codec, kind, name, payload)) ?? [])];
+    const names = [...(this.#untaken.get(requestDigest(environment.codec, { kind, name, input: payload })) ?? [])];
     const fitting = names.filter((it) => target === undefined || this.#memos.get(it)?.target === target);
     const chosen = fitting.find((it) => this.#memos.get(it)?.completed) ?? fitting[0];
     if (chosen === undefined) return undefined;
@@ -63,10 +63,16 @@ export class Choices {
     return this.#take(index, chosen);
   }
 
+  /** A later one of the same name takes the place of the earlier. */
   #addMemo(name: string, memo: Memo): void {
-    this.#memos.set(name, memo);
-    if (memo.runId !== this.scope.head.id) return;
-    this.#untaken.set(memo.request, (this.#untaken.get(memo.request) ?? new Set()).add(name));
+    const { head, environment } = this.scope;
+    try {
+      const request = requestDigest(environment.codec, memo);
+      this.#memos.set(name, { ...memo, request });
+      if (memo.runId === head.id) this.#untaken.set(request, (this.#untaken.get(request) ?? new Set()).add(name));
+    } catch (error) {
+      this.scope.block(error);
+    }
   }
 
   #take(index: number, name: string): Memo | undefined {

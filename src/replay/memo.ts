@@ -2,14 +2,21 @@ import type { EngineCodec } from '../codec/codec-types.js';
 import { digest } from './derive.js';
 import type { CallKind } from './history.js';
 
+/** What a call asks for. */
+export interface Request {
+  readonly kind: CallKind;
+  readonly name: string;
+  /** As it was stored. A stored digest instead would let a reader of the tables check guesses at an encrypted input. */
+  readonly input: string;
+}
+
 /**
  * What is left of a call that a retry's cut dropped because it was made after the failure. Its index is lost, so it is
  * found again by what it asked for, and a call that asks for the same takes its place instead of repeating its work.
  */
-export interface Memo {
+export interface Memo extends Request {
   /** A fork copies memos with the history, but does its own work. */
   readonly runId: string;
-  readonly request: string;
   readonly completed: boolean;
   /** An activity's result. */
   readonly result: string | null;
@@ -17,7 +24,7 @@ export interface Memo {
   readonly target: string | null;
 }
 
-/** The same for equal requests. The payload's text would not do: encryption makes it differ each time. */
-export function requestDigest(codec: EngineCodec, kind: CallKind, name: string, payload: string): string {
-  return digest(kind, name, JSON.stringify(codec.view(payload)));
+/** The same for equal requests, and only for those. Throws a `PayloadError` if the input cannot be read. */
+export function requestDigest(codec: EngineCodec, { kind, name, input }: Request): string {
+  return digest(kind, name, codec.digest(input));
 }

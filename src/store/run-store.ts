@@ -98,11 +98,20 @@ export interface Rewind {
   /** Later events to keep, by sequence, in order. They follow a `resume` message, all stamped with the present. */
   readonly carried: readonly number[];
   readonly reopened: readonly number[];
-  /** Choices of the kind `memo` to add at `sequence`. */
+  /** Choices of the kind `memo` to add at `sequence`, in place of any there with the same name. */
   readonly memos: ReadonlyArray<Pick<Choice, 'name' | 'value'>>;
   /** Also the new revision. */
   readonly epoch: string;
   readonly keySalts: readonly KeySalt[];
+}
+
+export interface Restart {
+  readonly runId: string;
+  /** The child's epoch and its parent's revision, as the turn that asks for this read them. */
+  readonly loadedEpoch: string;
+  readonly parentRevision: string;
+  /** Also the new revision. */
+  readonly epoch: string;
 }
 
 export interface NewQuery {
@@ -168,8 +177,11 @@ export interface RunStore {
   retry(rewind: Rewind): Promise<Owed[] | null>;
   /** Copies the kept history and stream into a new run with no parent. Null if the source's epoch has changed. */
   fork(rewind: Rewind, id: string): Promise<Owed[] | 'conflict' | null>;
-  /** Starts an ended run over as a new round with the same input, and no cancel or unread messages. Null if it is live. */
-  restart(runId: string, epoch: string): Promise<Owed[] | null>;
+  /**
+   * Starts an ended child over as a new round with the same input and no cancel. The signals and answered updates of its
+   * last round are delivered again. Null if it is live, or if it or its parent has changed.
+   */
+  restart(restart: Restart): Promise<Owed[] | null>;
 
   /** Stores a question for a worker, and gives its id. Null for an unknown run. */
   ask(query: NewQuery): Promise<number | null>;

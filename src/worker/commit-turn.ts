@@ -101,7 +101,8 @@ async function restartAdopted(station: Station, { head, changes }: Turn): Promis
     if (call.kind !== 'child' || !call.adopts || changes.cancels.includes(call.index)) continue;
     const child = await store.readRun(call.target);
     if (child?.parentId !== head.id || !hasEnded(child.status) || child.status === 'completed') continue;
-    if (whyNotRetry(child) !== null) station.dispatcher.send((await store.restart(child.id, token())) ?? []);
+    const restart = { runId: child.id, loadedEpoch: child.epoch, parentRevision: head.revision, epoch: token() };
+    if (whyNotRetry(child) !== null) station.dispatcher.send((await store.restart(restart)) ?? []);
   }
 }
 

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util';
 import { afterEach, describe, expect, test } from '@jest/globals';
-import { createCodec, generateAppKey, Y } from '../../src/codec/index.js';
+import { createCodec, Gzip, generateAppKey, Y } from '../../src/codec/index.js';
 import { ConfigError, PayloadError } from '../../src/define/errors.js';
 import { codecWith, KEY, OTHER_KEY, thrownBy } from './support.js';
 
@@ -89,4 +89,11 @@ test.each<[unknown, RegExp]>([
   expect(error).toBeInstanceOf(ConfigError);
   expect(error.message).toMatch(message);
   expect(inspect(error)).not.toContain('hunter2');
+});
+
+test("a payload's digest depends on its value alone", () => {
+  const reader = codecWith({ appKey: OTHER_KEY, previousKeys: [KEY], allowUnsigned: true });
+  const writers = [{}, { serializer: Gzip }, { appKey: KEY }, { appKey: OTHER_KEY, encrypt: true }];
+  const digests = (value) => writers.map((options) => reader.digest(codecWith(options).encode(value)));
+  expect([new Set(digests([1n])).size, new Set([...digests([1n]), ...digests(['1'])]).size]).toEqual([1, 2]);
 });

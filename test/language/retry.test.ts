@@ -223,6 +223,49 @@ describe.each(backends)('retry on $name', (backend) => {
     expect(await Promise.all(runs.map(outputOf))).toEqual(['the same', 'ConflictError']);
   });
 
+  test('takes up a child that followed the failure and has continued as new', async () => {
+    const [{ note, notes }, { pay, failThenRetry }] = [notebook(), outage()];
+    const countdown = defineWorkflow('countdown', async (ctx, left: number) =>
+      (await ctx.run(note, left)) > 0 ? ctx.continueAsNew(left - 1) : ctx.id,
+    );
+    const order = defineWorkflow('order', (ctx) => ctx.run(pay).finally(() => ctx.child(countdown, 1)));
+    const run = await (await open([order, countdown, note, pay])).client.start(order);
+    await failThenRetry(run);
+    expect([await outputOf(run), notes]).toEqual(['paid', [1, 0]]);
+  });
+
+  test('reuses a dropped call once, however many retries have dropped it', async () => {
+    const [{ note, notes }, { pay, failThenRetry }] = [notebook(), outage()];
+    const order = defineWorkflow('order', async (ctx) => {
+      await ctx.run(pay).finally(() => ctx.run(note, 'charged'));
+      await ctx.run(note, 'charged');
+    });
+    const run = await (await open([order, note, pay])).client.start(order);
+    await failureOf(run);
+    await run.retry();
+    await failThenRetry(run);
+    await outputOf(run);
+    expect(notes).toEqual(['charged', 'charged']);
+  });
+
+  test('gives a child that starts over the signals that it had been sent', async () => {
+    const { pay, failThenRetry } = outage();
+    const courier = defineWorkflow('courier', async (ctx) => [await ctx.receive('stop'), await ctx.receive('stop')]);
+    const order = defineWorkflow('order', async (ctx) => {
+      const child = ctx.child(courier, undefined, { id: 'courier' });
+      await child.signal('stop', 'depot');
+      await ctx.run(pay);
+      await child.signal('stop', 'door');
+      return child;
+    });
+    const { client } = await open([order, courier, pay]);
+    const run = await client.start(order);
+    await failureOf(run);
+    await reaches(client.get('courier'), 'cancelled');
+    await failThenRetry(run);
+    expect(await outputOf(run)).toEqual(['depot', 'door']);
+  });
+
   test('takes its place under a concurrency limit again, and keeps the idempotency key', async () => {
     const keys: string[] = [];
     const pay = defineActivity('pay', async (ctx) => {

@@ -65,7 +65,7 @@ function openCall(db: Tables, run: Run, made: NewCall): Call {
     ...{ index, kind, name, madeAt },
     serial: db.nextSerial(),
     calledAt: db.now(),
-    input: made.kind === 'activity' || made.kind === 'signal' ? made.payload : null,
+    input: 'payload' in made ? made.payload : null,
     target: 'target' in made ? made.target : null,
     abandon: made.kind === 'child' && made.abandon,
     idempotencyKey: activity?.idempotencyKey ?? '',

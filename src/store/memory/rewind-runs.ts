@@ -1,3 +1,4 @@
+import type { Choice } from '../../replay/history.js';
 import { FIRST_SWEEP_DELAY, type Owed } from '../owed.js';
 import type { Rewind } from '../run-store.js';
 import { turnJob } from './jobs.js';
@@ -9,12 +10,14 @@ import { revive } from './steer-runs.js';
 function resume(db: Tables, run: Run, slots: ReadonlyMap<number, Slot>, rewind: Rewind): Owed[] {
   const { sequence: cut, nextIndex, reopened, keySalts } = rewind;
   const now = db.now();
+  const rewritten = new Set(rewind.memos.map(({ name }) => name));
+  const stays = ({ kind, name, sequence }: Choice): boolean =>
+    kind === 'reuse' ? Number(name) < nextIndex : !(kind === 'memo' && sequence === cut && rewritten.has(name));
   for (const [sequence, { outcome, message, settlements, choices }] of slots) {
     if (sequence > cut) continue;
     for (const log of [outcome, ...settlements]) if (log !== undefined && log.index < nextIndex) storeLog(run, log);
     if (message !== undefined) storeMessage(run, { ...message });
-    for (const choice of choices)
-      if (choice.kind !== 'reuse' || Number(choice.name) < nextIndex) slotAt(run, sequence).choices.push(choice);
+    for (const choice of choices) if (stays(choice)) slotAt(run, sequence).choices.push(choice);
   }
   for (const { name, value } of rewind.memos)
     slotAt(run, cut).choices.push({ kind: 'memo', sequence: cut, name, value });

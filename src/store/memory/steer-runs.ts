@@ -1,8 +1,10 @@
 import type { Gate } from '../../define/gate.js';
 import { DEADLINE_INDEX, type Owed } from '../owed.js';
-import { type Block, CANCEL_KEY, type RunStore } from '../run-store.js';
+import { isDeliveredAgain } from '../retryable.js';
+import { type Block, CANCEL_KEY, type Restart, type RunStore } from '../run-store.js';
 import { appendMessage, beginRound, cancelOpenCalls, closeCall, endRun, reportToParent } from './events.js';
 import { gateCheck } from './jobs.js';
+import { readMessages } from './read-history.js';
 import type { Run, Tables } from './rows.js';
 
 // Writes that change one run's course from outside its turns.
@@ -74,12 +76,16 @@ export function revive(db: Tables, run: Run, epoch: string): void {
   run.triedBy.clear();
 }
 
-export function restart(db: Tables, runId: string, epoch: string): Owed[] | null {
+export function restart(db: Tables, { runId, loadedEpoch, parentRevision, epoch }: Restart): Owed[] | null {
   const run = db.runs.get(runId);
-  if (run === undefined || run.endedAt === null) return null;
+  if (run?.epoch !== loadedEpoch || run.endedAt === null) return null;
+  if (run.parentId === null || db.runs.get(run.parentId)?.revision !== parentRevision) return null;
+  const heard = readMessages(db, runId, { from: run.firstSequence, to: run.lastSequence }, false)
+    .filter(isDeliveredAgain)
+    .map(({ sequence }) => sequence);
   const cancel = run.messages.get(CANCEL_KEY);
   if (cancel !== undefined) cancel.key = null;
   run.messages.delete(CANCEL_KEY);
   revive(db, run, epoch);
-  return beginRound(db, run, epoch, []);
+  return beginRound(db, run, epoch, heard);
 }

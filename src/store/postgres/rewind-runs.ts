@@ -125,7 +125,8 @@ const insertMemos = statement<{ readonly cut: Cut; readonly memo: Rewind['memos'
     value: ['text', (it) => it.memo.value],
   },
   (t) => `insert into ${t.choices} (stored_workflow_id, sequence, kind, name, value)
-    select r.run, r.sequence, 'memo', r.name, r.value from ${t.rows} where ${won(t)}`,
+    select r.run, r.sequence, 'memo', r.name, r.value from ${t.rows} where ${won(t)}
+    on conflict (stored_workflow_id, sequence, kind, name) do update set value = excluded.value`,
 );
 
 function cutHistory({ layout }: Database, cut: Cut): Array<Statement | null> {

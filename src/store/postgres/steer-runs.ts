@@ -1,7 +1,7 @@
 import { eq } from 'drizzle-orm';
 import type { Gate } from '../../define/gate.js';
 import { DEADLINE_INDEX, type Owed } from '../owed.js';
-import { type Block, CANCEL_KEY } from '../run-store.js';
+import { type Block, CANCEL_KEY, type Restart } from '../run-store.js';
 import { untilUncontended } from './batcher.js';
 import type { Database } from './database.js';
 import {
@@ -104,17 +104,30 @@ export async function holdRun(db: Database, runId: string, gate: Gate): Promise<
   return (await steer(db, [hold(db.layout, [{ runId, gate }])])) ?? [];
 }
 
-const restart = statement(target, (t) =>
-  owing(
-    t,
-    `${newRound('0')}, ${REVIVED}`,
-    'w.output is not null',
-    `, forgotten as (update ${t.signals} s set key = null from changed where ${at('s.key', messageKey('changed.id', `'${hashKey(CANCEL_KEY)}'`))})`,
-  ),
+/** The messages that a restart delivers again. Within its statement, the run's row still reads as it was. */
+const heard = (t: Parts, run: string): string =>
+  `from ${t.signals} m where m.stored_workflow_id = ${run}
+    and m.sequence > (select first_sequence from ${t.workflows} where id = ${run})
+    and (m.kind = 'signal' or m.outcome <> 'refused')`;
+
+const restart = statement<Restart>(
+  { ...target, loaded: ['text', (it) => it.loadedEpoch], parent_revision: ['text', (it) => it.parentRevision] },
+  (t) =>
+    owing(
+      t,
+      `${newRound(`(select count(*) ${heard(t, 'r.run')})`)}, ${REVIVED}`,
+      `w.output is not null and w.epoch = r.loaded
+        and r.parent_revision = (select p.revision from ${t.workflows} p where p.id = w.parent_id)`,
+      `, forgotten as (update ${t.signals} s set key = null from changed where ${at('s.key', messageKey('changed.id', `'${hashKey(CANCEL_KEY)}'`))}),
+      moved as (
+        update ${t.signals} s set sequence = changed.processed + 1 + again.place, now = changed.start_at
+        from changed, lateral (select m.id, row_number() over (order by m.sequence) as place ${heard(t, 'changed.id')}) again
+        where ${at('s.id', 'again.id')})`,
+    ),
 );
 
-export function restartRun(db: Database, runId: string, epoch: string): Promise<Owed[] | null> {
-  return steer(db, [restart(db.layout, [{ runId, epoch }])]);
+export function restartRun(db: Database, request: Restart): Promise<Owed[] | null> {
+  return steer(db, [restart(db.layout, [request])]);
 }
 
 const terminate = statement<Target & { readonly payload: string }>(

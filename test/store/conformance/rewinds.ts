@@ -87,19 +87,42 @@ export function rewinds(it: Subject) {
     ]);
   });
 
-  test('a restart gives an ended run a new round that can be cancelled again', async () => {
-    await begin('a', { calls: [activity(0)] });
-    expect(await it.store.restart('a', token())).toBeNull();
-    await it.store.send(cancel('a'));
-    await turn('a', ending('cancelled'));
-    expect(await it.store.restart('a', token())).toMatchObject([{ kind: 'turn' }]);
-    expect(await it.store.readRun('a')).toMatchObject({
+  /** Starts the child `c` of `p`, and gives a function that reads what a restart of it needs. */
+  async function restartable() {
+    await begin('p', { calls: [child(0, 'c')] });
+    await turn('c', { calls: [activity(0)] });
+    return async () => {
+      const [own, parent] = [await head('c'), await head('p')];
+      return { runId: 'c', loadedEpoch: own.epoch, parentRevision: parent.revision, epoch: token() };
+    };
+  }
+
+  test('a restart gives an ended child a new round with its signals, which can be cancelled again', async () => {
+    const read = await restartable();
+    expect(await it.store.restart(await read())).toBeNull();
+    for (const sent of [message('c'), cancel('c'), message('c', { kind: 'update' })]) await it.store.send(sent);
+    await turn('c', ending('cancelled'));
+    expect(await it.store.restart(await read())).toMatchObject([{ kind: 'turn' }]);
+    expect(await it.store.readRun('c')).toMatchObject({
       status: 'running',
       cancelRequested: false,
       firstIndex: 1,
-      input: 'input',
+      input: 'argument',
     });
-    await it.store.send(cancel('a'));
-    expect(await events('a')).toEqual(['start', 'cancel']);
+    await it.store.send(cancel('c'));
+    expect(await events('c')).toEqual(['start', 'signal', 'cancel']);
+  });
+
+  test('a restart that comes late changes nothing', async () => {
+    const read = await restartable();
+    await turn('c', ending('cancelled'));
+    const beforeRestart = await read();
+    await it.rival.restart(await read());
+    await turn('c', ending());
+    expect(await it.store.restart(beforeRestart)).toBeNull();
+    const beforeParentsTurn = await read();
+    await turn('p');
+    expect(await it.store.restart(beforeParentsTurn)).toBeNull();
+    expect(await head('c')).toMatchObject({ status: 'completed' });
   });
 }

@@ -58,7 +58,7 @@ export const insertOtherCalls = statement<TurnRow<WaitCall | ChildCallRequest | 
     kind: ['text', (it) => it.item.kind],
     name: ['name', (it) => it.item.name],
     made_at: ['int', (it) => it.item.madeAt],
-    payload: ['text', ({ item }) => (item.kind === 'signal' ? item.payload : null)],
+    payload: ['text', ({ item }) => ('payload' in item ? item.payload : null)],
     target: ['name', ({ item }) => ('target' in item ? item.target : null)],
     abandon: ['bool', ({ item }) => item.kind === 'child' && item.abandon],
   },
