@@ -11,6 +11,8 @@ export interface CuttingProxy {
    * shows before it is acknowledged, so its acknowledgement is always lost. Resolves on the cut.
    */
   cutOnce(hasCommitted: () => Promise<boolean>): Promise<void>;
+  /** The connections that are open now stay open, and carry nothing more. New ones work. */
+  silence(): void;
   stop(): Promise<void>;
 }
 
@@ -20,6 +22,7 @@ export async function startCuttingProxy(serverUrl: string): Promise<CuttingProxy
   const cutAll = (): void => {
     for (const socket of sockets) socket.destroy();
   };
+  const silenced = new WeakSet<Socket>();
   let trap: { hasCommitted(): Promise<boolean>; sprung(): void } | undefined;
 
   const relayReplies = async (server: Socket, caller: Socket): Promise<void> => {
@@ -30,7 +33,7 @@ export async function startCuttingProxy(serverUrl: string): Promise<CuttingProxy
         cutAll();
         set.sprung();
       }
-      caller.write(reply);
+      if (!silenced.has(caller)) caller.write(reply);
     }
   };
   const proxy = createServer({ noDelay: true }, (caller) => {
@@ -53,9 +56,12 @@ export async function startCuttingProxy(serverUrl: string): Promise<CuttingProxy
       new Promise((sprung) => {
         trap = { hasCommitted, sprung };
       }),
+    silence() {
+      for (const socket of sockets) silenced.add(socket.unpipe());
+    },
     async stop() {
       cutAll();
-      await once(proxy.close(), 'close');
+      if (proxy.listening) await once(proxy.close(), 'close');
     },
   };
 }

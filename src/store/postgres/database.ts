@@ -14,7 +14,15 @@ export interface ConnectionOptions {
   readonly listenUrl: string;
   readonly prepare: boolean;
   readonly poolSize: number;
+  /** Seconds, or 0 for no limit. Default `ANSWER_LIMIT`. */
+  readonly answerLimit?: number;
 }
+
+/**
+ * A connection that leaves a query unanswered for this many seconds is given up. After a failover the old address may
+ * just go silent, and TCP would wait a quarter of an hour, with all the work of that kind queued behind the query.
+ */
+const ANSWER_LIMIT = 60;
 
 /**
  * The prepared statements only ever look rows up by key. These settings make that the one plan there is, whatever the
@@ -35,7 +43,10 @@ const SETTINGS = Object.entries({
 const unparsable = (): Error =>
   new ConfigError('the database URL cannot be parsed; percent-encode any special character in its password');
 
-export function openPool(url: string, options: Pick<ConnectionOptions, 'prepare'> & { max: number }): postgres.Sql {
+export function openPool(
+  url: string,
+  options: { prepare: boolean; max: number; query_timeout?: number },
+): postgres.Sql {
   if (!/^postgres(ql)?:\/\//.test(url)) {
     throw new ConfigError('the database URL must look like postgres://user:password@host:5432/database');
   }
@@ -76,9 +87,16 @@ export class Database {
     readonly options: ConnectionOptions,
     readonly layout: Layout,
   ) {
-    this.client = openPool(options.databaseUrl, { prepare: options.prepare, max: options.poolSize });
+    const { prepare, poolSize, answerLimit = ANSWER_LIMIT } = options;
+    this.client = openPool(options.databaseUrl, { prepare, max: poolSize, query_timeout: answerLimit });
     this.server = describeServer(options.databaseUrl);
     this.#orm = drizzle(this.client);
+  }
+
+  /** For work whose size has no bound: a connection of its own, on which a query may take any time. */
+  async patiently<Result>(work: (db: Database) => Promise<Result>): Promise<Result> {
+    const db = new Database({ ...this.options, poolSize: 1, answerLimit: 0 }, this.layout);
+    return work(db).finally(() => db.close());
   }
 
   /** An ordinary query. */

@@ -1,7 +1,8 @@
 import { ConnectionError, DroverError } from '../../define/errors.js';
 import { messageOf } from '../../define/show.js';
 
-const LOST_CONNECTION = /^(E[A-Z_]+|CONNECTION_[A-Z]+|CONNECT_TIMEOUT|QUEUE_TIMEOUT|08...|57P0.|53300|25P03|25006)$/;
+const LOST_CONNECTION =
+  /^(E[A-Z_]+|CONNECTION_[A-Z]+|CONNECT_TIMEOUT|QUEUE_TIMEOUT|QUERY_TIMEOUT|08...|57P0.|53300|25P03|25006)$/;
 /** Lock timeout, deadlock and serialization failure: the transaction was rolled back and can simply be sent again. */
 const CONTENDED = new Set(['55P03', '40P01', '40001']);
 const PREPARED_ELSEWHERE = new Set(['26000', '42P05']);

@@ -66,9 +66,12 @@ export async function pendingMigrations(db: Database): Promise<string[]> {
 
 /** Applies what is missing in one transaction. The lock makes any number of processes take turns, and all but one find nothing to do. */
 export async function applyMigrations(db: Database): Promise<string[]> {
-  const { layout } = db;
   // Looking first spares a role that may not create anything, once the tables are there.
-  if ((await pendingMigrations(db)).length === 0) return [];
+  return (await pendingMigrations(db)).length === 0 ? [] : db.patiently(applyPending);
+}
+
+async function applyPending(db: Database): Promise<string[]> {
+  const { layout } = db;
   try {
     return await db.client.begin('isolation level read committed', async (tx) => {
       const query: Query = (text, params) => tx.unsafe(text, params);

@@ -100,7 +100,7 @@ function createStore(db: Database, namespace: string): Store {
     members: on(liveMembers),
     recordDefinitions: on(recordDefinitions),
     sweep: on(sweep),
-    recover: on(recover),
+    recover: (generation) => db.patiently((it) => recover(it, generation)),
     takeBlocked: on(takeBlockedRuns),
     admit: on(admit),
     heldGates: on(heldGates),
