@@ -11,4 +11,10 @@ export async function* pruneRuns(store: Store, age: number, dryRun: boolean): As
     cursor = batch.cursor;
     yield workflows;
   } while (cursor !== null);
+  if (dryRun) return;
+  for (;;) {
+    cursor = await store.pruneRounds(cutoff, cursor);
+    if (cursor === null) return;
+    yield workflows;
+  }
 }

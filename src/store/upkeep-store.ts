@@ -63,6 +63,14 @@ export interface UpkeepStore {
 
   /** The database's clock. */
   now(): Promise<number>;
-  /** Deletes one short batch of trees in which every run ended before `cutoff`, each as a whole, from every table. */
+  /**
+   * Deletes one short batch of trees in which every run ended before `cutoff`, each as a whole, from every table. A child
+   * of an earlier round of a live run is the top of a tree of its own.
+   */
   prune(cutoff: number, cursor: string | null, dryRun: boolean): Promise<PruneBatch>;
+  /**
+   * Deletes one short batch of what earlier rounds of live runs stored before `cutoff`, except their streams. Gives the
+   * cursor to go on from, or null when there is no more.
+   */
+  pruneRounds(cutoff: number, cursor: string | null): Promise<string | null>;
 }

@@ -84,6 +84,29 @@ describe.each(backends)('pruning on $name', (backend) => {
     expect(await client.prune({ olderThan: 0 })).toEqual({ workflows: 5 });
   });
 
+  test('a run that never ends loses its earlier rounds and their children, and goes on', async () => {
+    const endless = defineWorkflow('endless', async (ctx, round: number) => {
+      await ctx.child(quick, undefined, { id: `round ${round}` });
+      await ctx.receive(go);
+      return ctx.continueAsNew(round + 1);
+    });
+    const { client, worker, sql } = await openFleet();
+    await worker({ workflows: [endless, quick] });
+    const run = await client.start(endless, 0, { id: 'endless' });
+    const finishRound = async (round: number) => {
+      await run.signal(go);
+      await eventually(() => client.get(`round ${round + 1}`).result());
+    };
+    await finishRound(0);
+
+    expect(await client.prune({ olderThan: 0 })).toEqual({ workflows: 1 });
+    expect([await remaining(sql), (await sql`select from workflow_signals`).length]).toEqual([
+      ['endless', 'round 1'],
+      0,
+    ]);
+    await finishRound(1);
+  });
+
   test('a late result for a pruned run reaches neither it nor a new run with its id', async () => {
     const [first, second] = [heldActivity('first'), heldActivity('second')];
     const asking = defineWorkflow('asking', (ctx, name: string) => ctx.run(name));

@@ -5,6 +5,7 @@ import { commitTurn } from './commit-turn.js';
 import { fleet } from './fleet.js';
 import { admit, heldGates } from './gates.js';
 import { loadPage } from './load-page.js';
+import { prune, pruneRounds } from './prune.js';
 import { queries } from './queries.js';
 import { readAnswer, readFailures, readLogs, readMessages, readOpenCalls, readStream } from './read-history.js';
 import { countEnded, countLive, listRuns, readBacklog, readRun, readState } from './read-runs.js';
@@ -13,7 +14,7 @@ import type { Tables } from './rows.js';
 import { send, startAndSend, startRuns } from './start-runs.js';
 import { block, fireTimer, holdRun, restart, strike, terminate, unblock } from './steer-runs.js';
 import { recordDefinitions, recover, sweep, takeBlocked } from './sweep.js';
-import { prune, readSchedules, saveSchedule } from './upkeep.js';
+import { readSchedules, saveSchedule } from './upkeep.js';
 
 /** A store that keeps everything in `db`. `transact` gives transactional activities their `ctx.tx`. */
 export function createMemoryStore(db: Tables, transact: Transact = (work) => work(undefined)): Store {
@@ -72,6 +73,7 @@ export function createMemoryStore(db: Tables, transact: Transact = (work) => wor
     deleteSchedule: async (id) => db.schedules.delete(id),
     now: async () => db.now(),
     prune: on(prune),
+    pruneRounds: on(pruneRounds),
     close: async () => db.listeners.clear(),
   };
 }

@@ -58,8 +58,6 @@ export interface Run extends Mutable<Omit<RunDetail, 'priority' | 'cancelRequest
   cancelSequence: number | null;
   reopened: readonly number[] | null;
   keySalts: readonly KeySalt[];
-  /** The top of the tree that the run is pruned with; its own id for the top itself. */
-  readonly rootId: string;
   readonly trace: string | null;
   strikes: number;
   blocked: { readonly at: number; readonly error: string; readonly code: string | null } | null;
@@ -72,7 +70,7 @@ export interface Run extends Mutable<Omit<RunDetail, 'priority' | 'cancelRequest
   readonly logs: Map<number, LogRow>;
   readonly slots: Map<number, Slot>;
   readonly messages: Map<string, Message>;
-  readonly failures: FailureRow[];
+  failures: FailureRow[];
   readonly stream: Array<{ readonly index: number; readonly payload: string }>;
 }
 

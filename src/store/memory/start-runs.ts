@@ -19,7 +19,7 @@ export function insertRun(db: Tables, given: NewRun, parent?: { readonly run: Ru
     keySalts: [[0, epoch]],
     held: gate !== null,
     sweepAt: gate === null ? firstSweep(startAt, now) : null,
-    ...{ parentId: parent?.run.id ?? null, parentIndex: parent?.index ?? null, rootId: parent?.run.rootId ?? id },
+    ...{ parentId: parent?.run.id ?? null, parentIndex: parent?.index ?? null },
     ...{ createdAt: now, updatedAt: now, lastEventAt: startAt, endedAt: null },
     ...{ firstSequence: 0, firstIndex: 0, lastSequence: 0, processed: -1, nextIndex: 0 },
     ...{ output: null, failedIndex: null, compensated: false, cancelSequence: null, reopened: null },

@@ -1,6 +1,6 @@
 import type { Owed } from '../owed.js';
 import type { NewRun } from '../run-store.js';
-import type { PruneBatch, ScheduleFilter, ScheduleRow } from '../upkeep-store.js';
+import type { ScheduleFilter, ScheduleRow } from '../upkeep-store.js';
 import type { Tables } from './rows.js';
 import { insertRun, owedToNewRun } from './start-runs.js';
 
@@ -21,16 +21,4 @@ export function saveSchedule(db: Tables, schedule: ScheduleRow, runs: readonly N
   db.schedules.set(schedule.id, schedule);
   if (runs.length === 0) db.notify({ kind: 'sweep' });
   return runs.flatMap((run) => (db.runs.has(run.id) ? [] : owedToNewRun(db, insertRun(db, run))));
-}
-
-/** One batch does it all, since nothing waits for a lock here. */
-export function prune(db: Tables, cutoff: number, _cursor: string | null, dryRun: boolean): PruneBatch {
-  const runs = [...db.runs.values()];
-  const kept = new Set(runs.filter(({ endedAt }) => endedAt === null || endedAt >= cutoff).map(({ rootId }) => rootId));
-  const doomed = runs.filter(({ rootId }) => !kept.has(rootId));
-  if (!dryRun) {
-    for (const { id } of doomed) db.runs.delete(id);
-    for (const [id, { runId }] of db.queries) if (!db.runs.has(runId)) db.queries.delete(id);
-  }
-  return { workflows: doomed.length, cursor: null };
 }

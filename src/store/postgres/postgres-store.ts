@@ -14,6 +14,7 @@ import { Listener } from './listener.js';
 import { loadPages } from './load-pages.js';
 import { openDatabase, prepareTables } from './open-database.js';
 import { prune } from './prune.js';
+import { pruneRounds } from './prune-rounds.js';
 import { answerQuery, ask, forgetQuery, readQuery } from './queries.js';
 import { countEnded, countLive, readBacklog, readNow } from './read-fleet.js';
 import { readAnswer, readFailures, readLogs, readMessages, readOpenCalls, readStream } from './read-history.js';
@@ -126,6 +127,7 @@ function createStore(db: Database, namespace: string): Store {
     deleteSchedule: on(deleteSchedule),
     now: on(readNow),
     prune: on(prune),
+    pruneRounds: on(pruneRounds),
 
     async close() {
       await Promise.all([db.close(), listener.close(), transactions.close()]);

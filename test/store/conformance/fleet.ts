@@ -1,21 +1,25 @@
 import { expect, test } from '@jest/globals';
 import { eventually } from '../../support/eventually.js';
 import {
+  ALL,
   activity,
   child,
   ending,
   HOUR,
   jobsOf,
   member,
+  message,
   newRun,
   range,
+  resultOf,
   type Subject,
+  settlement,
   sleep,
   stepsOn,
 } from './fixture.js';
 
 export function fleet(it: Subject) {
-  const { turn, begin, claim, allOwed } = stepsOn(it);
+  const { head, turn, begin, claim, allOwed } = stepsOn(it);
 
   test('a member is live until it withdraws or expires, and the counter only rises', async () => {
     const { counter } = await it.store.announce(member('a'), HOUR, 0);
@@ -111,6 +115,64 @@ export function fleet(it: Subject) {
     expect(await read({ dueWithin: HOUR })).toEqual([b, a]);
   });
 
+  async function prune(cutoff, dryRun) {
+    let [count, cursor] = [0, null];
+    for (let batches = 0; batches === 0 || cursor !== null; batches++) {
+      expect(batches).toBeLessThan(10);
+      const batch = await it.store.prune(cutoff, cursor, dryRun);
+      [count, cursor] = [count + batch.workflows, batch.cursor];
+    }
+    return count;
+  }
+
+  const nextRound = { nextRound: { payload: 'again', unread: [] } };
+
+  test('pruning takes the ended trees below the earlier rounds of a live run', async () => {
+    const leaving = (index, id) => child(index, id, { abandon: true });
+    await begin('live', { calls: [leaving(0, 'gone'), leaving(1, 'above a live one')], ...nextRound });
+    await turn('live', { calls: [leaving(2, 'of this round')] });
+    await turn('gone', { calls: [leaving(0, 'gone below')], ...ending() });
+    await turn('gone below', { calls: [leaving(0, 'gone further')], ...ending() });
+    await turn('above a live one', { calls: [leaving(0, 'live below')], ...ending() });
+    for (const id of ['gone further', 'of this round']) await turn(id, ending());
+    const now = await it.store.now();
+    const counts = [await prune(now - HOUR, false), await prune(now + 1, true), await prune(now + 1, false)];
+    expect(counts).toEqual([0, 3, 3]);
+    const left = (await it.store.listRuns({ limit: 9 })).runs.map(({ id }) => id);
+    expect(left.sort()).toEqual(['above a live one', 'live', 'live below', 'of this round']);
+  });
+
+  test('pruning takes the old rows of earlier rounds, however many, and leaves the round and the stream', async () => {
+    const fillRound = async (id, index, more = {}) => {
+      await turn(id, { calls: [activity(index)], emits: [{ index, payload: 'x' }] });
+      await it.store.finish(resultOf(await claim(id, index), { outcome: 'failed' }));
+      await it.store.send(message(id));
+      const { lastSequence } = await head(id);
+      await turn(id, { choices: [{ sequence: lastSequence, kind: 'seed', name: '', value: 'v' }], ...more });
+    };
+    await it.store.start([newRun('live'), newRun('ended')]);
+    await fillRound('live', 0, { settlements: range(5500).map((n) => settlement(n + 1, 2)), ...nextRound });
+    await fillRound('live', 5501);
+    await fillRound('ended', 0, nextRound);
+    await turn('ended', ending());
+    const round = await it.store.load('live', null);
+    const countAfterPruning = async (cutoff) => {
+      let cursor = await it.store.pruneRounds(cutoff, null);
+      while (cursor !== null) cursor = await it.store.pruneRounds(cutoff, cursor);
+      const count = async (id) => [
+        (await it.store.readLogs(id, 'index', ALL, false)).length,
+        (await it.store.readMessages(id, ALL, false)).length,
+        (await it.store.readFailures(id, 9)).length,
+        (await it.store.readStream(id, 0, 9)).payloads.length,
+      ];
+      return { live: await count('live'), ended: await count('ended') };
+    };
+    const now = await it.store.now();
+    expect(await countAfterPruning(0)).toEqual({ live: [5502, 2, 2, 2], ended: [1, 1, 1, 1] });
+    expect(await countAfterPruning(now + 1)).toEqual({ live: [1, 1, 1, 2], ended: [1, 1, 1, 1] });
+    expect(await it.store.load('live', null)).toEqual(round);
+  });
+
   test('pruning takes whole trees that have ended, and a dry run only counts', async () => {
     const abandoning = (id) => ({ calls: [child(0, id, { abandon: true })], ...ending() });
     await begin('live');
@@ -118,15 +180,6 @@ export function fleet(it: Subject) {
     await begin('gone', { ...abandoning('gone too'), emits: [{ index: 1, payload: 'x' }] });
     await turn('gone too', ending());
     await Promise.all(range(30).map((n) => begin(`more ${n}`, ending())));
-    const prune = async (cutoff, dryRun) => {
-      let [count, cursor] = [0, null];
-      for (let batches = 0; batches === 0 || cursor !== null; batches++) {
-        expect(batches).toBeLessThan(10);
-        const batch = await it.store.prune(cutoff, cursor, dryRun);
-        [count, cursor] = [count + batch.workflows, batch.cursor];
-      }
-      return count;
-    };
     const now = await it.store.now();
     expect([await prune(now - HOUR, false), await prune(now + 1, true), await prune(now + 1, false)]).toEqual([
       0, 32, 32,
