@@ -1,9 +1,11 @@
-import { AttemptLostError } from '../define/errors.js';
+import { AttemptLostError, ConnectionError } from '../define/errors.js';
 import type { Job } from '../store/owed.js';
 import type { Station } from './station.js';
 
 const SWEEP_LIMIT = 1000;
 const GATES_AT_ONCE = 200;
+/** An outage of Postgres can outlast every lease. Live workers get this long after it to store results and renew. */
+const RECONNECT_TIME = 2000;
 
 /** Finds the owed work whose job was lost or whose worker died, and adds its jobs again. Every worker sweeps. */
 export class Sweeper {
@@ -12,6 +14,8 @@ export class Sweeper {
   #queueIsUp = false;
   #jobsLost = false;
   #lastGate = '';
+  /** Infinite while Postgres is out of reach. */
+  #sweepFrom = 0;
   readonly #lostError: string;
 
   constructor(private readonly station: Station) {
@@ -23,6 +27,16 @@ export class Sweeper {
 
   /** Says that this worker is alive, and checks that the queue has not gone back in time. */
   async pulse(): Promise<void> {
+    try {
+      await this.#checkQueue();
+    } catch (error) {
+      if (error instanceof ConnectionError) this.#sweepFrom = Number.POSITIVE_INFINITY;
+      throw error;
+    }
+    this.#sweepFrom = Math.min(this.#sweepFrom, this.station.runtime.clock.elapsed() + RECONNECT_TIME);
+  }
+
+  async #checkQueue(): Promise<void> {
     const { runtime, membership } = this.station;
     const floor = Math.max(this.#counter, membership.state.counter);
     // The counter is put right only after the recovery, so that a worker which dies in between hides nothing.
@@ -46,6 +60,7 @@ export class Sweeper {
   /** While the queue is away nothing is swept, since that would only push each row's next sweep further off. */
   async sweep(): Promise<void> {
     const { station } = this;
+    if (station.runtime.clock.elapsed() < this.#sweepFrom) return;
     for (let more = true; more && this.#queueIsUp && !station.stopping; ) {
       const swept = await station.runtime.store.sweep(SWEEP_LIMIT, this.#lostError);
       const jobs = swept.owed.filter((item): item is Job => item.kind !== 'gate');
