@@ -16,6 +16,8 @@ export interface Task {
   readonly takes?: number;
   /** The first attempt throws, and the second is due this many milliseconds later. */
   readonly retryAfter?: number;
+  /** The call has `attempts: 1`. */
+  readonly once?: boolean;
 }
 
 /** The work of the fault tests, for workers in the test's process and in their own. */
@@ -33,7 +35,7 @@ export function defineWork(folder: string, note: Note, schema: string) {
     defineActivity({ name, local: name === 'local', transactional: name === 'transactional' }, perform),
   );
   const call = (ctx, task: Task = {}) =>
-    ctx.run(task.style ?? 'queued', task, task.retryAfter ? { retry: { delay: task.retryAfter } } : {});
+    ctx.run(task.style ?? 'queued', task, { retry: { delay: task.retryAfter, attempts: task.once ? 1 : undefined } });
 
   const workflows = [
     defineWorkflow('call', call),

@@ -11,11 +11,11 @@ describe.each(backends)('a worker that is killed, on $name', ({ redisUrl }) => {
     ['between a commit and its enqueue', 'die after commit'],
   ]) {
     faultTest(`${when} is taken over in time, and the activity runs once`, async ({ open }) => {
-      const { client, spawn, worker, notes, attempts } = await open({ redisUrl });
-      await spawn({ tampers: [tamper] });
+      const { client, spawn, standby, notes, attempts } = await open({ redisUrl });
+      const [takeOver] = await Promise.all([standby(), spawn({ tampers: [tamper] })]);
       const run = await client.start('call', {});
       const death = await notes('SIGKILL');
-      await worker();
+      await takeOver();
 
       expect(await run.result()).toBe('attempt 1');
       expect(attempts(run.id)).toEqual([1]);
@@ -24,16 +24,29 @@ describe.each(backends)('a worker that is killed, on $name', ({ redisUrl }) => {
   }
 
   faultTest('between a result and its turn leaves a result that is never worked out again', async ({ open }) => {
-    const { client, spawn, worker, notes, attempts } = await open({ redisUrl });
+    const { client, spawn, standby, notes, attempts } = await open({ redisUrl });
+    const takeOver = await standby();
     // With no cached copy to join, the result is stored alone.
     await spawn({ tampers: ['die after finish'], options: { cacheSize: 0 } });
     const run = await client.start('call', {});
     const death = await notes('SIGKILL');
-    await worker();
+    await takeOver();
 
     expect(await run.result()).toBe('attempt 1');
     expect(attempts(run.id)).toEqual([1]);
     expect((await run.describe()).endedAt.getTime() - death.at).toBeLessThan(TAKEOVER);
+  });
+
+  faultTest('in an activity with one attempt leaves it failed, and it never runs again', async ({ open }) => {
+    const { client, spawn, worker, notes, attempts } = await open({ redisUrl });
+    const victim = await spawn();
+    const run = await client.start('call', { held: true, once: true });
+    await notes('began');
+    await victim.kill();
+    await worker();
+
+    await expect(run.result()).rejects.toMatchObject({ cause: { name: 'AttemptLostError' } });
+    expect(attempts(run.id)).toEqual([1]);
   });
 
   for (const style of STYLES) {

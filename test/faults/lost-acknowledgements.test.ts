@@ -42,7 +42,7 @@ describe('when the acknowledgement of a commit is lost', () => {
   ] as const) {
     faultTest(`${commit} is not doubled and uses up no attempt`, async (props) => {
       const { client, worker, attempts, writes, cut, proxied } = await openCutFleet(props, rows);
-      await worker({ ...proxied, cacheSize, leaseDuration: '1m' });
+      await worker({ ...proxied, cacheSize });
       const run = await client.start('call', { style });
       await cut;
       const cutAt = Date.now();

@@ -62,7 +62,7 @@ describe('a worker that wakes from a pause longer than its lease', () => {
     const sleeper = await spawn({ tampers: ['pause before commit'] });
     const run = await client.start('call', { style: 'local', held: true });
     await notes('SIGSTOP');
-    await worker({ leaseDuration: '1m' });
+    await worker();
     await notes('began');
     const before = await recordOf(run);
 

@@ -20,7 +20,7 @@ describe.each(backends)('on $name', ({ redisUrl }) => {
   faultTest('workers and waiting callers ride out an immediate restart of Postgres', async ({ open, own }) => {
     const server = await own(startPostgres({ settings: { fsync: true } }));
     const { client, worker, noted, release, attempts, writes } = await open({ databaseUrl: server.url, redisUrl });
-    await worker({ leaseDuration: '1m' });
+    await worker();
     const calls = await Promise.all(STYLES.map((style) => client.start('call', { style, held: true })));
     const [nap, mailbox] = await Promise.all([client.start('nap', 1000), client.start('mailbox')]);
     await eventually(() => calls.every(({ id }) => noted('began', { run: id }).length > 0));
@@ -46,7 +46,7 @@ describe.each(backends)('on $name', ({ redisUrl }) => {
       const { producer, worker, writes, logs } = await open({ databaseUrl: direct, redisUrl });
       const pooled = { databaseUrl: url, listenUrl: direct, prepare: false };
       const client = await producer(pooled);
-      await Promise.all([1, 2].map(() => worker({ ...pooled, leaseDuration: '1m' })));
+      await Promise.all([1, 2].map(() => worker(pooled)));
       const runs = await Promise.all(
         [...STYLES, ...STYLES, ...STYLES].map((style) => client.start('call', { style, retryAfter: 20 })),
       );
@@ -96,7 +96,7 @@ describe('while a worker recovers from a wipe of Redis', () => {
 
 faultTest('a caller whose LISTEN connection is cut gets its result, and listens again', async ({ open }) => {
   const { client, worker, sql, notes, release } = await open({ databaseUrl: await createDatabase() });
-  await worker({ leaseDuration: '1m' });
+  await worker();
   const run = await client.start('call', { held: true });
   const result = run.result();
   const listeners = () =>
@@ -132,7 +132,7 @@ for (const ending of ['timed out', 'lost its connection']) {
       wroteLate.open();
     });
     const workflow = defineWorkflow('write', (ctx) => ctx.run(write, undefined, { timeout, retry: { delay: 10 } }));
-    await worker({ workflows: [workflow], activities: [write], poolSize: 1, leaseDuration: '1m' });
+    await worker({ workflows: [workflow], activities: [write], poolSize: 1 });
     await (await client.start(workflow)).result();
     expect(await writes('run')).toEqual([2]);
   });

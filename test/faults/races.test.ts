@@ -12,7 +12,7 @@ const outcomesOf = async (run) => (await run.history()).filter(({ kind }) => kin
 describe.each(backends)('on $name', ({ redisUrl }) => {
   faultTest('every job delivered twice runs nothing twice', async ({ open }) => {
     const { client, worker, attempts, writes } = await open({ redisUrl });
-    await Promise.all([1, 2].map(() => worker({ leaseDuration: '1m' }, doubleJobs(1))));
+    await Promise.all([1, 2].map(() => worker({}, doubleJobs(1))));
     const calls = await Promise.all(STYLES.map((style) => client.start('call', { style, takes: 100 })));
     const naps = await client.startMany('nap', Array(10).fill({ input: 50 }));
     const retried = await client.start('call', { retryAfter: 50 });
@@ -65,7 +65,7 @@ faultTest('a heartbeat that lands as its deadline passes leaves one outcome', as
     },
   );
   const workflow = defineWorkflow('beat', (ctx, silence: number) => ctx.run(beat, silence).catch(({ name }) => name));
-  await worker({ workflows: [workflow], activities: [beat], leaseDuration: '1m' });
+  await worker({ workflows: [workflow], activities: [beat] });
   const silences = [0, 96, 97, 98, 99, 100, 101, 102, 103, 104, 5000];
   const runs = await Promise.all(silences.map((silence) => client.start(workflow, silence)));
 
@@ -89,7 +89,7 @@ faultTest(
     const runs = await client.startMany('call', tasks);
     await eventually(() => racer.stats().expiredLeases > 0 && noted('began').length >= runs.length);
     await racer.stop();
-    await worker({ leaseDuration: '1m' });
+    await worker();
 
     for (const run of runs) {
       const result = await run.result();
@@ -126,7 +126,7 @@ describe('one bad row in a batched statement fails alone', () => {
         'call',
         ids.map((id) => ({ id, input: { held: true } })),
       );
-      await worker({ leaseDuration: '1m' });
+      await worker();
       await eventually(() => noted('began').length >= (rows === 'turns' ? 19 : 20));
       release(1);
 

@@ -95,7 +95,8 @@ describe('Redis is disposable:', () => {
     const replica = await own(startRedis({ args: ['--replicaof', LOOPBACK, String(master.port)] }));
     await eventually(async () => /master_link_status:up/.test(await tellRedis(replica, 'INFO', 'replication')));
     const configFile = join(replica.dir, 'sentinel.conf');
-    const watch = [`monitor main ${LOOPBACK} ${master.port} 1`, 'down-after-milliseconds main 2000'];
+    // Sentinel promotes no replica that has been cut off for ten times this, so it is long and the test asks for the failover.
+    const watch = [`monitor main ${LOOPBACK} ${master.port} 1`, 'down-after-milliseconds main 600000'];
     writeFileSync(configFile, watch.map((line) => `sentinel ${line}\n`).join(''));
     const sentinel = await own(startRedis({ configFile, args: ['--sentinel'] }));
     await eventually(() => sentinel.log().includes('+slave'));
@@ -110,6 +111,7 @@ describe('Redis is disposable:', () => {
     const expectRecovery = await leaveWork(stage);
     await awaitPulses(stage);
     await master.kill();
+    await eventually(() => tellRedis(sentinel, 'SENTINEL', 'FAILOVER', 'main'));
     await eventually(() => sentinel.log().includes('+switch-master'));
     await expectRecovery();
   });

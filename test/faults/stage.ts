@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, test } from '@jest/globals';
-import type { WorkerOptions } from 'drover';
+import type { Worker, WorkerOptions } from 'drover';
 import { settlesWithin, systemClock } from '../../src/runtime/clock.js';
 import { openRuntime } from '../../src/runtime/open-runtime.js';
 import { createWorker } from '../../src/worker/create-worker.js';
@@ -15,6 +15,7 @@ import { type Care, type Orders, Supervisor } from '../support/supervisor.js';
 import type { Tamper } from '../support/tamper.js';
 import { defineWork } from './definitions.js';
 
+/** The lease of the workers that have processes of their own. */
 export const LEASE = 2000;
 
 let database: Promise<string> | undefined;
@@ -37,6 +38,20 @@ async function openStage(closers: Closers, shared: WorkerOptions) {
   const work = defineWork(folder, openLedger(folder), connection.schema);
   let supervisor: Supervisor | undefined;
 
+  /**
+   * Connects a worker in this process, and gives the function that starts it, so that a takeover is timed without the
+   * connecting. Its lease is long, so that a busy machine costs it no attempt.
+   */
+  async function standby(more: WorkerOptions = {}, ...tampers: Tamper[]) {
+    const options = { ...fleet.options, ...work, leaseDuration: '1m', ...more };
+    const runtime = tampers.reduce((it, tamper) => tamper(it), await openRuntime(options));
+    let worker: Worker | undefined;
+    closers.push(() => worker?.stop({ grace: 0 }) ?? runtime.close());
+    // A worker's first chores open this many connections.
+    await Promise.all(Array.from({ length: 4 }, () => runtime.store.now()));
+    return async () => (worker = await createWorker(runtime, options));
+  }
+
   const noted = (type: string, fields: object = {}): Entry[] =>
     readLedger(folder).filter((it) => Object.entries({ type, ...fields }).every(([key, value]) => it[key] === value));
   return {
@@ -55,14 +70,9 @@ async function openStage(closers: Closers, shared: WorkerOptions) {
     /** Lets the held attempts with this number return. */
     release: (attempt: number) => writeFileSync(join(folder, `release-${attempt}`), ''),
 
+    standby,
     /** Starts a worker in this process. */
-    async worker(more: WorkerOptions = {}, ...tampers: Tamper[]) {
-      const options = { ...fleet.options, ...work, leaseDuration: LEASE, ...more };
-      const runtime = tampers.reduce((it, tamper) => tamper(it), await openRuntime(options));
-      const worker = await createWorker(runtime, options);
-      closers.push(() => worker.stop({ grace: 0 }));
-      return worker;
-    },
+    worker: async (more: WorkerOptions = {}, ...tampers: Tamper[]) => (await standby(more, ...tampers))(),
 
     /** Starts a worker in a process of its own. */
     async spawn(orders: Partial<Orders> = {}, care: Care = {}) {
