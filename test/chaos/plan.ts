@@ -1,9 +1,9 @@
 // What the producer, the workflows and the checker agree on before anything runs.
 
-export const KINDS = ['chain', 'fan-out', 'family', 'timer', 'mailbox', 'saga'] as const;
+export const KINDS = ['chain', 'fan-out', 'family', 'timer', 'mailbox', 'rounds', 'saga'] as const;
 export type Kind = (typeof KINDS)[number];
 
-export const STYLES = ['queued', 'local', 'transactional'] as const;
+export const STYLES = ['queued', 'local', 'transactional', 'limited'] as const;
 
 /** One activity call. Its name is unique in its run. */
 export interface Step {
@@ -24,8 +24,10 @@ export interface Plan {
   readonly children: readonly Plan[];
   /** Milliseconds slept between a timer run's two steps. */
   readonly sleep: number;
-  /** The payloads that a mailbox run is sent, in order. It never reads the first. */
+  /** The payloads that the run is sent, in order. It never reads the first. */
   readonly letters: readonly string[];
+  /** Those that its earlier rounds have read. */
+  readonly read?: readonly string[];
 }
 
 /** Numbers from 0 up to 1, the same for the same seed: a Weyl sequence through MurmurHash3's finalizer. */
@@ -48,6 +50,7 @@ const STEP_NAMES: Record<Kind, readonly string[]> = {
   family: ['after-children'],
   timer: ['before', 'after'],
   mailbox: ['after-letters'],
+  rounds: ['after-rounds'],
   saga: ['book', 'pay', 'undo-pay', 'undo-book'],
 };
 
@@ -64,6 +67,6 @@ export function makePlan(random: () => number, id: string, kind: Kind = pick(ran
     steps: STEP_NAMES[kind].map(step),
     children: kind === 'family' ? [makePlan(random, `${id}/1`, 'chain'), makePlan(random, `${id}/2`, 'timer')] : [],
     sleep: kind === 'timer' ? 100 + Math.floor(random() * 900) : 0,
-    letters: kind === 'mailbox' ? ['unread', 'one', 'two', 'three'] : [],
+    letters: kind === 'mailbox' || kind === 'rounds' ? ['unread', 'one', 'two', 'three'] : [],
   };
 }

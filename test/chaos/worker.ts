@@ -24,7 +24,13 @@ async function perform(ctx: ActivityContext & { tx?: any }, step: Step): Promise
 
 const activities = STYLES.map((name) =>
   defineActivity(
-    { name, local: name === 'local', transactional: name === 'transactional', retry: { delay: 100 } },
+    {
+      name,
+      local: name === 'local',
+      transactional: name === 'transactional',
+      concurrency: name === 'limited' ? { limit: 2, key: (step: Step) => step.name } : undefined,
+      retry: { delay: 100 },
+    },
     perform,
   ),
 );
@@ -52,6 +58,11 @@ const handlers: Record<Kind, (ctx: WorkflowContext, plan: Plan) => Promise<unkno
     const read = [];
     while (read.length < letters.length - 1) read.push(await ctx.receive('letter'));
     return [...read, await run(ctx, steps[0])];
+  },
+  async rounds(ctx, plan) {
+    const read = [...(plan.read ?? []), await ctx.receive<string>('letter')];
+    if (read.length < plan.letters.length - 1) return ctx.continueAsNew({ ...plan, read });
+    return [...read, await run(ctx, plan.steps[0])];
   },
   async saga(ctx, { steps: [book, pay, undoPay, undoBook] }) {
     ctx.compensate(() => run(ctx, undoBook));
