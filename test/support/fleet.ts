@@ -1,9 +1,9 @@
-import { randomBytes } from 'node:crypto';
 import { afterAll, afterEach, beforeAll } from '@jest/globals';
 import { connect, startWorker, type WorkerOptions } from 'drover';
 import postgres from 'postgres';
 import { eventually } from './eventually.js';
-import { type Backend, createDatabase } from './servers.js';
+import { type FleetDatabase, newSchemaName, openFleetDatabase } from './fleet-database.js';
+import type { Backend } from './servers.js';
 
 export interface LogLine {
   level: string;
@@ -26,7 +26,7 @@ type Queue = Partial<Pick<Backend, 'redisUrl' | 'redis'>>;
 /** Opens a fleet in a schema of its own, and adds to `closers` whatever must be closed. `shared` names the database. */
 export async function openFleetOn({ redisUrl, redis }: Queue, shared: WorkerOptions, closers: Array<() => unknown>) {
   const logs: LogLine[] = [];
-  const schema = shared.tables ? undefined : `fleet_${randomBytes(6).toString('hex')}`;
+  const schema = shared.tables ? undefined : newSchemaName();
   const options = { redisUrl, ...(redis && { redis }), schema, logger: recordingLogger(logs), ...shared };
   const sql = postgres(options.databaseUrl, {
     max: 2,
@@ -49,24 +49,30 @@ export async function openFleetOn({ redisUrl, redis }: Queue, shared: WorkerOpti
 }
 
 /**
- * Call once in a `describe`. The function that it gives opens a fleet in a schema of its own: a client, `worker(options)`
+ * Call once in a `describe`. The function that it gives opens a fleet in an empty schema: a client, `worker(options)`
  * to start workers in this process, `sql` on its tables and the `logs` of them all. Everything is closed after each test.
  */
 export function useFleets(queue: Queue) {
-  let database: Promise<string> | undefined;
+  let database: Promise<FleetDatabase> | undefined;
   const closers: Array<() => unknown> = [];
-  afterEach(() => Promise.all(closers.splice(0).map((close) => close())));
+  afterEach(async () => {
+    await Promise.all(closers.splice(0).map((close) => close()));
+    await (await database)?.takeBack();
+  });
   // Drover only copies this client's settings; it is connected for tests that look into Redis.
   beforeAll(() => queue.redis?.connect());
   afterAll(async () => {
+    await (await database)?.close();
     queue.redis?.disconnect();
     await eventually(() => (queue.redis?.status ?? 'end') === 'end');
   });
 
   return async function openFleet(shared: WorkerOptions = {}) {
-    database ??= createDatabase();
-    // Each new connection costs Postgres more than a short test does.
-    return openFleetOn(queue, { databaseUrl: await database, poolSize: 4, ...shared }, closers);
+    database ??= openFleetDatabase(queue);
+    const { url, lendSchema } = await database;
+    const choosesItsOwn = ['databaseUrl', 'schema', 'tables'].some((key) => key in shared);
+    const schema = choosesItsOwn ? {} : { schema: await lendSchema() };
+    return openFleetOn(queue, { databaseUrl: url, poolSize: 4, ...schema, ...shared }, closers);
   };
 }
 

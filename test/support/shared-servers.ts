@@ -6,14 +6,23 @@ import { startRedis } from './start-redis.js';
 /** Whatever could lead a test, or a process that it starts, to a server of the developer's. */
 const CALLERS_SETTINGS = /^(DATABASE_URL$|REDIS_URL$|DROVER_|PG[A-Z]|SHARED_TEST_)/;
 
+/** No test crashes this server, and none of its tables lives long enough to need a vacuum. */
+const SETTINGS = {
+  max_connections: 500,
+  fsync: false,
+  full_page_writes: false,
+  wal_level: 'minimal',
+  max_wal_senders: 0,
+  autovacuum: false,
+};
+
 /** Starts the servers that a whole Jest run shares, tells servers.ts where they are, and gives a way to stop them. */
 export async function startSharedServers(): Promise<() => Promise<void>> {
   for (const name of Object.keys(process.env)) if (CALLERS_SETTINGS.test(name)) delete process.env[name];
 
   const hasRedis = requireCommand('redis-server', 'the tests on Redis') !== undefined;
   const [postgres, redis, cluster] = await Promise.all([
-    // No test crashes this server, so it need not wait for the disk.
-    startPostgres({ settings: { max_connections: 500, fsync: false, full_page_writes: false } }),
+    startPostgres({ settings: SETTINGS }),
     hasRedis ? startRedis() : undefined,
     process.env.TEST_REDIS_CLUSTER ? startCluster() : undefined,
   ]);
