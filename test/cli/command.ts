@@ -15,6 +15,8 @@ export interface LaunchOptions {
   cwd?: string;
   env?: Record<string, string | undefined>;
   input?: string | Uint8Array;
+  /** Leaves V8's optimiser on, which takes a third of a short process's CPU time and never pays it back. */
+  optimise?: boolean;
 }
 
 const folders: string[] = [];
@@ -41,9 +43,10 @@ export function makeFolder(files: Record<string, string | Uint8Array> = {}): str
 }
 
 /** Runs Node with none of the developer's own settings, so that it can reach only the servers that a test names. */
-export function launchNode(args: string[], { cwd = makeFolder(), env, input }: LaunchOptions = {}) {
+export function launchNode(args: string[], { cwd = makeFolder(), env, input, optimise }: LaunchOptions = {}) {
   const { PATH, HOME, TMPDIR } = process.env;
-  const child = spawn(process.execPath, args, { cwd, env: { PATH, HOME, TMPDIR, TZ: 'UTC', ...env } });
+  const flags = optimise ? [] : ['--no-opt'];
+  const child = spawn(process.execPath, [...flags, ...args], { cwd, env: { PATH, HOME, TMPDIR, TZ: 'UTC', ...env } });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'] as const) {
     child[name].setEncoding('utf8').on('data', (text) => {

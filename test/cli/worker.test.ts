@@ -41,7 +41,7 @@ test('a worker runs what TypeScript, ESM and CommonJS modules export, on the que
 
 test('an idle worker that has compiled TypeScript is under 150 MB resident', async () => {
   const { cwd, env } = await makeProject();
-  const worker = await launchWorker([APP], { cwd, env: { ...env, JITI_FS_CACHE: 'false' } });
+  const worker = await launchWorker([APP], { cwd, env: { ...env, JITI_FS_CACHE: 'false' }, optimise: true });
   const resident = () => 1024 * Number(execFileSync('ps', ['-o', 'rss=', '-p', String(worker.pid)]));
   await eventually(() => resident() < 150e6, 'the worker to be under 150 MB');
   await worker.stop();

@@ -1,12 +1,14 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { fileURLToPath } from 'node:url';
 import { describe, expect, test } from '@jest/globals';
 import { defineActivity, defineSignal, defineWorkflow, NotFoundError } from 'drover';
 import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
 import { backends } from '../support/servers.js';
+import { useProgram } from '../support/use-program.js';
 import { echo, failureOf, heldActivity, reaches, waitsFor } from './runs.js';
+
+const pruneProcess = useProgram(new URL('prune-process.ts', import.meta.url));
 
 const go = defineSignal('go');
 const quick = defineWorkflow('quick', async () => 'done');
@@ -146,11 +148,10 @@ describe.each(backends)('pruning on $name', (backend) => {
     const holder = await sql.reserve();
     const [{ pid }] = await holder.unsafe(`select pg_backend_pid() as pid, pg_advisory_lock(${lock})`);
 
-    const script = fileURLToPath(new URL('prune-process.ts', import.meta.url));
     // Pruning needs no queue, but the process must join the fleet on the same kind of backend.
     const { databaseUrl, schema } = options;
     const settings = JSON.stringify({ databaseUrl, schema, redisUrl: backend.redisUrl });
-    const child = spawn(process.execPath, ['--import', 'tsx', script, settings], { stdio: 'inherit' });
+    const child = spawn(process.execPath, [await pruneProcess(), settings], { stdio: 'inherit' });
     const exited = once(child, 'exit');
     try {
       await eventually(
