@@ -48,6 +48,10 @@ export interface ListOptions {
   readonly tags?: readonly string[];
   /** Runs whose id starts with this text. */
   readonly idPrefix?: string;
+  /** Runs whose id has this text anywhere. No index helps, so on a large table set `searchTime`. */
+  readonly idContains?: string;
+  /** As `idContains`, but not inside a longer run of letters and digits: `1042` finds `order-1042`, not `order-10420`. */
+  readonly idWord?: string;
   /** The children of the run with this id. */
   readonly parent?: string;
   /** Created at or after `since`, and before `until`. */
@@ -57,6 +61,8 @@ export interface ListOptions {
   readonly limit?: number;
   /** The `cursor` of the page before. */
   readonly cursor?: string;
+  /** After about this long, gives the runs found so far, with `searchedTo` and a `cursor` to go on from. Default: no limit. */
+  readonly searchTime?: Duration;
 }
 
 /** The options of `client.prune`. */
@@ -130,8 +136,11 @@ export interface Client {
   /** A handle on a run by its id. If there is no such run, using the handle gives a `NotFoundError`. */
   get<Workflow extends WorkflowDefinition>(id: string): RunHandle<OutputOf<Workflow>>;
 
-  /** One page of runs, newest first. `cursor` is undefined on the last page. */
-  list(options?: ListOptions): Promise<{ runs: RunSummary[]; cursor: string | undefined }>;
+  /**
+   * One page of runs, newest first. `cursor` is undefined on the last page. If `searchTime` ran out, `searchedTo` is the
+   * time of creation that the search came back to.
+   */
+  list(options?: ListOptions): Promise<{ runs: RunSummary[]; cursor: string | undefined; searchedTo?: Date }>;
 
   /** Deletes trees of runs that have all ended long enough ago, and says how many runs that was. */
   prune(options?: PruneOptions): Promise<{ workflows: number }>;

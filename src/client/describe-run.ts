@@ -3,8 +3,9 @@ import { hasEnded } from '../define/status.js';
 import { describeCall } from '../replay/open-call.js';
 import type { LiveMember } from '../store/fleet-store.js';
 import type { OpenCallRow, RunDetail, RunRow } from '../store/reading-store.js';
+import type { DescribeOptions } from './handle-types.js';
 import type { Link } from './link.js';
-import type { ReadOptions, RunDescription, RunSummary, Wait } from './run-types.js';
+import type { RunDescription, RunSummary, Wait } from './run-types.js';
 
 const MOST_LISTED = 1000;
 
@@ -38,11 +39,9 @@ function whyUntaken(
   return `no worker on queue ${show(queue)} knows it; add it to a worker's ${list}`;
 }
 
-function describeActivity(call: OpenCallRow, workers: readonly LiveMember[], now: number): string {
+function describeActivity(call: OpenCallRow, now: number): string {
   if (call.claimed) return `attempt ${call.attempts} is running${call.cancelled ? ' and has been told to stop' : ''}`;
   if (call.held) return 'waiting for room under its concurrency limit';
-  const untaken = whyUntaken(workers, 'activities', call.name, call.queue);
-  if (untaken !== null) return untaken;
   const due =
     call.dueAt !== null && call.dueAt > now
       ? `is due at ${new Date(call.dueAt).toISOString()}`
@@ -54,50 +53,53 @@ function toWait(call: OpenCallRow, workers: readonly LiveMember[], now: number):
   const { kind, name, index } = call;
   const dueAt = toDate(call.dueAt);
   const until = dueAt === null ? '' : ` until ${dueAt.toISOString()}`;
+  const isQueued = kind === 'activity' && !call.claimed && !call.held;
+  const untaken = isQueued ? whyUntaken(workers, 'activities', name, call.queue) : null;
   const descriptions: Partial<Record<typeof kind, () => string>> = {
-    activity: () => `${describeCall(call)}: ${describeActivity(call, workers, now)}`,
+    activity: () => `${describeCall(call)}: ${untaken ?? describeActivity(call, now)}`,
     child: () => `${describeCall(call)}: run ${show(call.target)} has not ended`,
     sleep: () => `sleeping${until}`,
     receive: () => `waiting for signal ${show(name)}${until}`,
     until: () => `waiting for a condition${until}`,
   };
-  return { kind, name, index, dueAt, description: descriptions[kind]?.() ?? describeCall(call) };
+  const description = descriptions[kind]?.() ?? describeCall(call);
+  return { kind, name, index, dueAt, lacksWorker: untaken !== null, description };
 }
 
 /** What the run itself waits for, apart from its calls. */
 function ownWait(run: RunDetail, calls: readonly OpenCallRow[], workers: readonly LiveMember[], now: number): Wait[] {
-  const wait = (kind: Wait['kind'], description: string, dueAt: Date | null = null): Wait[] => [
-    { kind, name: run.workflow, index: null, dueAt, description: `workflow ${show(run.workflow)}: ${description}` },
-  ];
+  const wait = (kind: Wait['kind'], reason: string, rest: Partial<Wait> = {}): Wait[] => {
+    const description = `workflow ${show(run.workflow)}: ${reason}`;
+    return [{ kind, name: run.workflow, index: null, dueAt: null, lacksWorker: false, description, ...rest }];
+  };
   if (run.status === 'blocked') return wait('turn', 'blocked until a worker has mended code');
   if (!run.cancelRequested && run.startAt > now)
-    return wait('start', `starts at ${new Date(run.startAt).toISOString()}`, new Date(run.startAt));
+    return wait('start', `starts at ${new Date(run.startAt).toISOString()}`, { dueAt: new Date(run.startAt) });
   if (!run.cancelRequested && run.held) return wait('slot', 'waiting for room under its concurrency limit');
   const timerIsDue = calls.some(({ kind, dueAt }) => kind !== 'activity' && dueAt !== null && dueAt <= now);
   if (run.processed === run.lastSequence && !timerIsDue) return [];
-  return wait(
-    'turn',
-    whyUntaken(workers, 'workflows', run.workflow, run.queue) ?? `its next turn is queued on ${show(run.queue)}`,
-  );
+  const untaken = whyUntaken(workers, 'workflows', run.workflow, run.queue);
+  return wait('turn', untaken ?? `its next turn is queued on ${show(run.queue)}`, { lacksWorker: untaken !== null });
 }
 
 export async function readWaits(link: Link, run: RunDetail): Promise<Wait[]> {
   if (hasEnded(run.status)) return [];
   const span = { from: run.firstIndex, to: run.nextIndex };
   const [calls, members, now] = await link.use((store) =>
-    Promise.all([store.readOpenCalls(run.id, span, MOST_LISTED), store.members(), store.now()]),
+    Promise.all([store.readOpenCalls(run.id, span, MOST_LISTED, false), store.members(), store.now()]),
   );
   const workers = members.filter(({ role }) => role === 'worker');
   return [...ownWait(run, calls, workers, now), ...calls.map((call) => toWait(call, workers, now))];
 }
 
-export async function describeRun(link: Link, id: string, options: ReadOptions): Promise<RunDescription> {
-  const run = await link.readRun(id);
-  const outcome = run.output ?? run.blockedError;
+export async function describeRun(link: Link, id: string, options: DescribeOptions): Promise<RunDescription> {
+  const payloads = options.payloads !== false;
+  const run = await link.readRun(id, payloads);
+  const outcome = run.status === 'completed' && !payloads ? null : (run.output ?? run.blockedError);
   const [waitingFor, children, input, ending] = await Promise.all([
     readWaits(link, run),
     link.use((store) => store.listRuns({ parentId: id, limit: MOST_LISTED })),
-    link.read(run.input, options),
+    link.read(payloads ? run.input : null, options),
     link.read(outcome, options),
   ]);
   const { cancelRequested, firstSequence, lastSequence, firstIndex, nextIndex } = run;

@@ -42,6 +42,12 @@ export interface UpdateOptions extends PatienceOptions, ReadOptions {
   readonly idempotencyKey?: string;
 }
 
+/** The options of `handle.describe`. */
+export interface DescribeOptions extends ReadOptions {
+  /** Set false to leave out the input and the output, which are then not even read. The error stays. */
+  readonly payloads?: boolean;
+}
+
 /** A stretch of a run's events or calls. */
 export interface RangeOptions extends ReadOptions {
   /** The first sequence or index. Default: the first of the current round. */
@@ -60,7 +66,7 @@ export interface RunHandle<Output = unknown> {
   result(options?: PatienceOptions & ReadOptions): Promise<Output>;
 
   /** Input, outcome, times, parent, children and what it waits for. */
-  describe(options?: ReadOptions): Promise<RunDescription<Output>>;
+  describe(options?: DescribeOptions): Promise<RunDescription<Output>>;
   /** The events in order. */
   history(options?: RangeOptions): Promise<RunEvent[]>;
   /** The calls in order, open and finished. */

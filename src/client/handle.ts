@@ -8,6 +8,7 @@ import { CANCEL_KEY } from '../store/run-store.js';
 import { describeRun } from './describe-run.js';
 import { forkRun } from './fork.js';
 import type {
+  DescribeOptions,
   PatienceOptions,
   QueryOptions,
   RangeOptions,
@@ -68,8 +69,8 @@ export class Handle<Output> implements RunHandle<Output> {
     throw new WorkflowFailedError(message, id, ending, { cause });
   }
 
-  async describe(options: ReadOptions = {}): Promise<RunDescription<Output>> {
-    checkKeys(options, ['view'], 'describe');
+  async describe(options: DescribeOptions = {}): Promise<RunDescription<Output>> {
+    checkKeys(options, ['payloads', 'view'], 'describe');
     return (await describeRun(this.#link, this.id, options)) as RunDescription<Output>;
   }
 

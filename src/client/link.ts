@@ -63,8 +63,8 @@ export class Link {
     );
   }
 
-  async readRun(id: string): Promise<RunDetail> {
-    const run = await this.use((store) => store.readRun(id));
+  async readRun(id: string, payloads = true): Promise<RunDetail> {
+    const run = await this.use((store) => store.readRun(id, payloads));
     if (run === null) throw unknownRun(id);
     return run;
   }

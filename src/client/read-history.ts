@@ -35,9 +35,9 @@ const outcomeOf = (outcome: string | undefined, payload: string | null | undefin
   outcome === 'completed' ? { result: payload } : { error: payload };
 
 export async function readEvents(link: Link, id: string, options: RangeOptions): Promise<RunEvent[]> {
-  const run = await link.readRun(id);
-  const span = spanOf(options, 'history', run.firstSequence, run.lastSequence);
   const payloads = options.payloads !== false;
+  const run = await link.readRun(id, payloads);
+  const span = spanOf(options, 'history', run.firstSequence, run.lastSequence);
   const [logs, messages] = await link.use((store) =>
     Promise.all([store.readLogs(id, 'sequence', span, payloads), store.readMessages(id, span, payloads)]),
   );
@@ -70,11 +70,12 @@ export async function readEvents(link: Link, id: string, options: RangeOptions):
 }
 
 export async function readCalls(link: Link, id: string, options: RangeOptions): Promise<RunCall[]> {
-  const run = await link.readRun(id);
+  const payloads = options.payloads !== false;
+  const run = await link.readRun(id, false);
   const span = spanOf(options, 'calls', run.firstIndex, run.nextIndex - 1);
   // Open calls first, so that one which closes between the two reads is in at least one of them.
-  const open = await link.use((store) => store.readOpenCalls(id, span, run.nextIndex));
-  const logs = await link.use((store) => store.readLogs(id, 'index', span, options.payloads !== false));
+  const open = await link.use((store) => store.readOpenCalls(id, span, run.nextIndex, payloads));
+  const logs = await link.use((store) => store.readLogs(id, 'index', span, payloads));
   const rows = [...new Map([...open, ...logs].map((row) => [row.index, row])).values()].sort(
     (a, b) => a.index - b.index,
   );
@@ -109,7 +110,7 @@ export async function readFailures(
   const limit = checkInteger(options.limit ?? 1000, 'limit of failures', 1);
   if (options.index !== undefined) checkInteger(options.index, 'index of failures', 0);
   const rows = await link.use((store) => store.readFailures(id, limit, options.index));
-  if (rows.length === 0) await link.readRun(id);
+  if (rows.length === 0) await link.readRun(id, false);
   return Promise.all(
     rows.map(async ({ payload, time, ...row }) => ({
       ...row,

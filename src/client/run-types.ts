@@ -34,6 +34,8 @@ export interface Wait {
   readonly index: number | null;
   /** When its timer fires or its next attempt is due. */
   readonly dueAt: Date | null;
+  /** Whether no live worker can take it: none listens on its queue, or none there has its definition. */
+  readonly lacksWorker: boolean;
   /** One sentence for people, such as `activity "charge": no worker is listening on queue "payments"`. */
   readonly description: string;
 }
@@ -105,8 +107,8 @@ export interface RunCall {
 
 /** One error of `handle.failures`. */
 export interface RunFailure {
-  /** A failed attempt, a failed compensation, a signal that was skipped, or the run itself. */
-  readonly source: 'attempt' | 'compensation' | 'signal' | 'run';
+  /** A failed attempt, a failed compensation, a signal that was skipped, a call that nothing awaited, or the run itself. */
+  readonly source: 'attempt' | 'compensation' | 'signal' | 'unawaited' | 'run';
   readonly name: string;
   readonly index: number | null;
   readonly attempt: number | null;

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { checkChoice, checkInteger, checkKeys } from '../define/checks.js';
 import { identify } from '../define/definitions.js';
-import { type Duration, toPositiveMilliseconds } from '../define/duration.js';
+import { type Duration, toMilliseconds, toPositiveMilliseconds } from '../define/duration.js';
 import { ConfigError } from '../define/errors.js';
 import { checkName } from '../define/limits.js';
 import { checkTags } from '../define/routing.js';
@@ -13,6 +13,19 @@ import type { Link } from './link.js';
 
 // Views over many runs.
 
+const ID_FILTERS = ['idPrefix', 'idContains', 'idWord'] as const;
+const LIST_OPTIONS = [
+  'status',
+  'workflow',
+  'tags',
+  ...ID_FILTERS,
+  'parent',
+  'since',
+  'until',
+  'limit',
+  'cursor',
+  'searchTime',
+];
 const MOST_BUCKETS = 10_000;
 const [EARLIEST, LATEST] = [Date.UTC(1000, 0), Date.UTC(9999, 0)];
 
@@ -24,23 +37,31 @@ function timeOf(date: Date | undefined, what: string): number | undefined {
 }
 
 export async function listRuns(link: Link, options: ListOptions): ReturnType<Client['list']> {
-  checkKeys(options, ['status', 'workflow', 'tags', 'idPrefix', 'parent', 'since', 'until', 'limit', 'cursor'], 'list');
-  const { status, workflow, idPrefix, parent, cursor } = options;
+  checkKeys(options, LIST_OPTIONS, 'list');
+  const { status, workflow, parent, cursor, searchTime } = options;
   const limit = link.runtime.limits.name;
+  const [idPrefix, idContains, idWord] = ID_FILTERS.map((key) =>
+    options[key] === undefined || options[key] === '' ? undefined : checkName(options[key], `${key} of list`, limit),
+  );
   const filter = {
     statuses:
       status === undefined ? undefined : [status].flat().map((it) => checkChoice(it, RUN_STATUSES, 'status of list')),
     workflow: workflow === undefined ? undefined : identify(workflow, 'workflow', limit).name,
     tags: checkTags(options.tags, 'list', limit),
-    idPrefix: idPrefix === undefined || idPrefix === '' ? undefined : checkName(idPrefix, 'idPrefix of list', limit),
+    ...{ idPrefix, idContains, idWord },
     parentId: parent === undefined ? undefined : checkName(parent, 'parent of list', limit),
     since: timeOf(options.since, 'since'),
     until: timeOf(options.until, 'until'),
     limit: checkInteger(options.limit ?? 100, 'limit of list', 1, 1000),
     cursor: cursor ?? undefined,
+    searchTime: searchTime === undefined ? undefined : toMilliseconds(searchTime, 'searchTime of list'),
   };
   const page = await link.use((store) => store.listRuns(filter));
-  return { runs: page.runs.map(toSummary), cursor: page.cursor ?? undefined };
+  return {
+    runs: page.runs.map(toSummary),
+    cursor: page.cursor ?? undefined,
+    ...(page.searchedTo !== undefined && { searchedTo: new Date(page.searchedTo) }),
+  };
 }
 
 export async function readStatus(link: Link): Promise<FleetStatus> {

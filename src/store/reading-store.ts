@@ -51,6 +51,9 @@ export interface RunFilter {
   /** Runs that have all of them. */
   readonly tags?: readonly string[];
   readonly idPrefix?: string;
+  readonly idContains?: string;
+  /** See `wordPattern`. */
+  readonly idWord?: string;
   readonly parentId?: string;
   /** Created at or after `since`, and before `until`. */
   readonly since?: number;
@@ -58,6 +61,16 @@ export interface RunFilter {
   readonly limit: number;
   /** From the page before. One that this store did not give is a `ConfigError`. */
   readonly cursor?: string;
+  /** Milliseconds after which the store may give what it has found so far. */
+  readonly searchTime?: number;
+}
+
+export interface RunPage {
+  readonly runs: RunRow[];
+  /** Null on the last page. */
+  readonly cursor: string | null;
+  /** Set if `searchTime` ran out: runs created before this time have not been looked at. */
+  readonly searchedTo?: number;
 }
 
 interface CallRow extends CallSignature {
@@ -129,12 +142,13 @@ export interface EndedCount {
 export interface ReadingStore {
   /** Cheap: reads made at the same moment share one query. */
   readState(runId: string): Promise<RunState | null>;
-  readRun(runId: string): Promise<RunDetail | null>;
-  /** Newest first. The cursor is null on the last page. */
-  listRuns(filter: RunFilter): Promise<{ runs: RunRow[]; cursor: string | null }>;
+  /** Without `payloads` a store may leave out the input and a completed run's output, which can be large. */
+  readRun(runId: string, payloads?: boolean): Promise<RunDetail | null>;
+  /** Newest first. */
+  listRuns(filter: RunFilter): Promise<RunPage>;
 
-  /** In index order. */
-  readOpenCalls(runId: string, indexes: Span, limit: number): Promise<OpenCallRow[]>;
+  /** In index order. Without `payloads` a store may leave out inputs and progress. */
+  readOpenCalls(runId: string, indexes: Span, limit: number, payloads?: boolean): Promise<OpenCallRow[]>;
   /** In order of index, or of sequence and then index. Without `payloads`, inputs and payloads are null. */
   readLogs(runId: string, by: 'index' | 'sequence', span: Span, payloads: boolean): Promise<LogRow[]>;
   /** In sequence order. */

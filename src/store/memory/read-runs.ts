@@ -1,4 +1,5 @@
 import type { RunStatus } from '../../define/status.js';
+import { wordPattern } from '../id-word.js';
 import { decodeCursor, encodeCursor } from '../postgres/cursor.js';
 import type { EndedCount, QueueBacklog, RunDetail, RunFilter, RunRow, RunState } from '../reading-store.js';
 import type { Run, Tables } from './rows.js';
@@ -36,6 +37,8 @@ function matches(run: Run, filter: RunFilter): boolean {
     run.workflow === workflow &&
     tags.every((tag) => run.tags.includes(tag)) &&
     run.id.startsWith(idPrefix) &&
+    run.id.includes(filter.idContains ?? '') &&
+    (filter.idWord === undefined || new RegExp(wordPattern(filter.idWord)).test(run.id)) &&
     run.parentId === parentId &&
     run.createdAt >= since &&
     run.createdAt < until

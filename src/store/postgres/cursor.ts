@@ -15,7 +15,8 @@ const FROM_PLACE = ['(to_timestamp(0) + ', "::bigint * interval '1 microsecond')
 export const toMicroseconds = (time: string): string => TO_PLACE.join(time);
 export const fromMicroseconds = (microseconds: string): string => FROM_PLACE.join(microseconds);
 
-export const microsecondsOf = (time: Column): SQL<string> => sql`${sql.raw(TO_PLACE[0])}${time}${sql.raw(TO_PLACE[1])}`;
+export const microsecondsOf = (time: Column | SQL): SQL<string> =>
+  sql`${sql.raw(TO_PLACE[0])}${time}${sql.raw(TO_PLACE[1])}`;
 export const timeOfPlace = ({ time }: Place): SQL => sql`${sql.raw(FROM_PLACE[0])}${time}${sql.raw(FROM_PLACE[1])}`;
 
 export function encodeCursor({ time, id }: Place): string {

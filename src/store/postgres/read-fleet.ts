@@ -1,8 +1,9 @@
-import { and, count, eq, gte, inArray, isNotNull, lte, or, type SQL, sql } from 'drizzle-orm';
+import { and, count, eq, gte, isNotNull, lte, or, type SQL, sql } from 'drizzle-orm';
 import { LIVE_STATUSES } from '../../define/status.js';
 import type { QueueBacklog, ReadingStore } from '../reading-store.js';
 import type { Database } from './database.js';
 import { NOW, timeAt, timeOf } from './orm-values.js';
+import { tunedRead } from './tuned-read.js';
 
 const countWhere = (condition: SQL): SQL<number> => sql`(count(*) filter (where ${condition}))::int`;
 const waitedSince = (time: SQL): SQL<number> => sql`coalesce(greatest(0, ${NOW} - ${timeOf(time)}), 0)`;
@@ -39,16 +40,16 @@ export async function readBacklog(db: Database): Promise<QueueBacklog[]> {
   return [...queues.values()].filter(({ turns, attempts, running, held }) => turns + attempts + running + held > 0);
 }
 
+/** Counts each status in its stretch of the index, which is far smaller than the table and needs no grouping. */
 export async function countLive(db: Database): ReturnType<ReadingStore['countLive']> {
   const { workflows: w } = db.layout.tables;
-  const rows = await db.orm((orm) =>
-    orm
-      .select({ status: w.status, runs: count() })
-      .from(w)
-      .where(inArray(w.status, [...LIVE_STATUSES]))
-      .groupBy(w.status),
+  const counts = LIVE_STATUSES.map(
+    (status) => sql`select ${status}::text as status, count(*)::int as runs from ${w} where ${eq(w.status, status)}`,
   );
-  return Object.fromEntries(rows.map(({ status, runs }) => [status, runs]));
+  const rows = await tunedRead(db, { enable_seqscan: 'off', enable_bitmapscan: 'off' }, (orm) =>
+    orm.execute<{ status: string; runs: number }>(sql.join(counts, sql` union all `)),
+  );
+  return Object.fromEntries(rows.filter(({ runs }) => runs > 0).map(({ status, runs }) => [status, runs]));
 }
 
 export async function readNow(db: Database): Promise<number> {
@@ -59,7 +60,8 @@ export async function readNow(db: Database): Promise<number> {
 export async function countEnded(db: Database, window: number, bucket: number): ReturnType<ReadingStore['countEnded']> {
   const { workflows: w } = db.layout.tables;
   const now = await readNow(db);
-  const counts = await db.orm((orm) =>
+  // The planner expects a group for every row, and would sort them all on disk.
+  const counts = await tunedRead(db, { enable_sort: 'off' }, (orm) =>
     orm
       .select({
         time: sql<number>`floor(${timeOf(w.endedAt)} / ${bucket}::float8) * ${bucket}::float8`,

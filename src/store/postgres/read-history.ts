@@ -27,19 +27,25 @@ function ofCall(table: EngineTables['calls' | 'logs'], payloads: boolean) {
   };
 }
 
-export function readOpenCalls(db: Database, runId: string, indexes: Span, limit: number): Promise<OpenCallRow[]> {
+export function readOpenCalls(
+  db: Database,
+  runId: string,
+  indexes: Span,
+  limit: number,
+  payloads = true,
+): Promise<OpenCallRow[]> {
   const { calls: c, timers } = db.layout.tables;
   return db.orm((orm) =>
     orm
       .select({
-        ...ofCall(c, true),
+        ...ofCall(c, payloads),
         calledAt: timeOf(c.createdAt),
         queue: c.queue,
         dueAt: timeOf<number | null>(sql`coalesce(${timers.stopAt}, ${c.dueAt})`),
         claimed: sql<boolean>`${c.claim} is not null`,
         held: c.held,
         cancelled: c.cancelled,
-        progress: c.progress,
+        progress: payloadOf(c.progress, payloads),
       })
       .from(c)
       .leftJoin(timers, and(eq(timers.storedWorkflowId, c.storedWorkflowId), eq(timers.index, c.index)))

@@ -44,6 +44,14 @@ export function reading(it: Subject) {
     expect([await it.store.readState('c'), await it.store.readRun('c')]).toEqual([null, null]);
   });
 
+  test('runs are found by a part or a word of their id, which stays text', async () => {
+    await it.store.start(['order-1042', 'order-10420', 'a1042', '1042.(%)\\', '1042x_'].map((id) => newRun(id)));
+    expect(await ids({ idContains: 'r-1042' })).toEqual(['order-10420', 'order-1042']);
+    expect(await ids({ idWord: '1042' })).toEqual(['1042.(%)\\', 'order-1042']);
+    expect(await ids({ idWord: 'order-' })).toEqual(['order-10420', 'order-1042']);
+    expect([await ids({ idWord: '.(%)\\' }), await ids({ idContains: '_' })]).toEqual([['1042.(%)\\'], ['1042x_']]);
+  });
+
   test('calls, logs and messages are read by span, with or without payloads', async () => {
     const { now } = await begin('a', { calls: [activity(0), activity(1), activity(2), sleep(3, HOUR), activity(4)] });
     for (const index of [1, 0]) await it.store.finish(resultOf(await claim('a', index)));
