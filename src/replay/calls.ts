@@ -11,6 +11,8 @@ type Shape = Pick<CallSignature, 'kind' | 'name'>;
 /** Gives calls their indexes, pairs them with their outcomes, and checks both against the history. */
 export class Calls {
   readonly open = new Map<number, OpenCall>();
+  /** Calls that failed before anything had awaited them. */
+  readonly failedUnseen: OpenCall[] = [];
   nextIndex: number;
   openActivities = 0;
   /** What was called at each index of this round. Shapes are shared, so a call costs one pointer. */
@@ -124,6 +126,7 @@ export class Calls {
       for (const inner of [cause, ...(Array.isArray(errors) ? errors : [])]) parts.add(inner);
     }
     this.#lastFailed = call.index;
+    if (!call.promise.observed) this.failedUnseen.push(call);
     call.reject(error);
   }
 

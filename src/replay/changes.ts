@@ -72,9 +72,9 @@ export interface Answer {
   readonly payload: string;
 }
 
-/** An error worth a row of its own: of an attempt, a compensation, a skipped signal or the whole run. */
+/** An error worth a row of its own: of an attempt, a compensation, a skipped signal, a call that nothing awaited or the whole run. */
 export interface Failure {
-  readonly source: 'attempt' | 'compensation' | 'signal' | 'run';
+  readonly source: 'attempt' | 'compensation' | 'signal' | 'unawaited' | 'run';
   /** The name of the activity, signal or workflow. */
   readonly name: string;
   readonly index: number | null;

@@ -1,25 +1,19 @@
 import type { Calls } from './calls.js';
 import type { TurnChanges } from './changes.js';
 import type { Parts } from './context.js';
-import { describeCall } from './open-call.js';
 import type { Scope } from './scope.js';
+import { reportUnawaited } from './unawaited.js';
 
 type Sources = Pick<Parts, 'scope' | 'calls' | 'lifecycle' | 'mailbox'>;
 
 /** The store cancels what is still open; nothing that is about to be cancelled may be claimed first. */
 function prepareToClose(scope: Scope, calls: Calls): void {
-  const { draft, log } = scope;
+  const { draft } = scope;
   for (const call of calls.open.values()) {
     if (call.kind === 'child' && !call.abandon) draft.touches.add(call.target);
     if (call.kind !== 'activity') continue;
     const made = draft.calls.get(call.index);
     if (made?.kind === 'activity') draft.calls.set(call.index, { ...made, local: false });
-    if (!call.settled && !call.promise.observed) {
-      log.warn(
-        { index: call.index },
-        `${describeCall(call)} was cancelled: the run ended and nothing awaited it; add the missing await`,
-      );
-    }
   }
 }
 
@@ -30,7 +24,10 @@ export function turnChanges({ scope, calls, lifecycle, mailbox }: Sources): Turn
   const { verdict } = lifecycle;
   const ending = lifecycle.ending();
   const continued = finished && verdict?.kind === 'continued';
-  if (finished) prepareToClose(scope, calls);
+  if (finished) {
+    prepareToClose(scope, calls);
+    reportUnawaited(scope, calls, verdict?.kind !== 'failed');
+  }
   if (ending !== null && head.parentId !== null) draft.touches.add(head.parentId);
   if (ending?.status === 'failed') {
     draft.failures.push({
