@@ -1,11 +1,13 @@
 import type { Client, RunStartOptions } from '../client/client-types.js';
 import type { PatienceOptions, RunHandle, StartedRun } from '../client/handle-types.js';
+import { wasViewed } from '../client/viewed-error.js';
 import { checkInteger } from '../define/checks.js';
 import { checkName } from '../define/limits.js';
 import { show } from '../define/show.js';
 import { parseBody, parseFields } from './body.js';
 import { HttpError, statusOf } from './http-error.js';
-import { durationParameter, type Exchange, integerParameter, nameAt, type Router } from './router.js';
+import { durationParameter, integerParameter, nameAt } from './parameters.js';
+import type { Exchange, Router } from './router.js';
 
 type StartFields = RunStartOptions & { readonly workflow?: unknown; readonly input?: unknown };
 type Action = (run: RunHandle, exchange: Exchange, body: Buffer) => Promise<Response>;
@@ -35,13 +37,17 @@ function patienceOf(exchange: Exchange): PatienceOptions {
   return { timeout: durationParameter(exchange, 'timeout'), signal: exchange.req.raw.signal };
 }
 
+/** A worker stores these as the answer when Postgres refuses its reads, or when it cannot decode the history. */
+const WORKER_FAULTS: readonly unknown[] = ['DroverError', 'PayloadError'];
+
 /** What a query's or an update's handler threw is an answer to the caller, not a fault of the server. */
 async function answered(answer: Promise<unknown>): Promise<Response> {
   try {
     return Response.json({ result: (await answer) ?? null });
   } catch (error) {
-    if (statusOf(error) !== undefined) throw error;
     const { name = 'Error', message = show(error) } = Object(error);
+    // A worker's refusal, such as of an unknown name or a bad input, keeps its own status.
+    if (!wasViewed(error) || WORKER_FAULTS.includes(name) || (statusOf(error) ?? 500) < 500) throw error;
     return Response.json({ error: { name, message } }, { status: 422 });
   }
 }

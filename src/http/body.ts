@@ -1,3 +1,4 @@
+import { splitNumber } from 'lossless-json';
 import { show } from '../define/show.js';
 import { HttpError } from './http-error.js';
 
@@ -22,7 +23,7 @@ export async function readBody(request: Request, limit: number): Promise<Buffer>
   return Buffer.concat(chunks);
 }
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi;
+const STRING_OR_NUMBER = /"[^"]*"|-?\d[\d.e+-]*/gi;
 
 export function numberTooLarge(literal: string): HttpError {
   return new HttpError(400, `the number ${show(literal)} is too large to be kept exactly; send it as a string`);
@@ -30,10 +31,13 @@ export function numberTooLarge(literal: string): HttpError {
 
 /** `JSON.parse` rounds without a word, and on Node 20 its reviver cannot see the digits, so the text is scanned. */
 function refuseRounding(json: string): void {
-  for (const [token] of json.matchAll(STRING_OR_NUMBER)) {
-    if (token.startsWith('"')) continue;
-    const fits = /^-?\d+(\.0+)?$/.test(token) ? Number.isSafeInteger : Number.isFinite;
-    if (!fits(Number(token))) throw numberTooLarge(token);
+  // Escapes go first, since a pattern that steps over millions of them overflows its stack.
+  for (const [token] of json.replace(/\\./g, '').matchAll(STRING_OR_NUMBER)) {
+    const number = Number(token);
+    if (token.startsWith('"') || Math.abs(number) <= Number.MAX_SAFE_INTEGER) continue;
+    // With an exponent, such as 1e300, it is a float by intent, and passes if it keeps its digits.
+    const isFloat = /e/i.test(token) && Number.isFinite(number);
+    if (!isFloat || splitNumber(token).digits !== splitNumber(String(number)).digits) throw numberTooLarge(token);
   }
 }
 

@@ -11,7 +11,7 @@ import { readBody } from './body.js';
 import { fleetMetrics, metricsResponse } from './fleet-metrics.js';
 import type { Handler, HandlerOptions } from './handler-types.js';
 import { createHealthCheck } from './health.js';
-import { errorResponse, HttpError, statusOf } from './http-error.js';
+import { errorResponse, HttpError, standInFor } from './http-error.js';
 import { refuseOtherHosts, refuseOtherOrigins } from './origin.js';
 import { addReadingRoutes } from './reading-routes.js';
 import { createRouter } from './router.js';
@@ -114,7 +114,7 @@ export function createHandler(options: HandlerOptions): Handler {
     try {
       return protect(await route(request));
     } catch (error) {
-      if ((statusOf(error) ?? 503) === 503 && !request.signal.aborted) {
+      if (standInFor(error) && !request.signal.aborted) {
         // The query builder wraps the driver's error in one whose message holds the parameters, payloads included.
         const cause = (error as Error | undefined)?.cause ?? error;
         const fields = { method: request.method, url: request.url, error: `${nameOf(cause)}: ${messageOf(cause)}` };

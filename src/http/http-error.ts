@@ -19,8 +19,8 @@ const NAMES = {
   404: 'NotFoundError',
   405: 'MethodNotAllowedError',
   413: 'LimitError',
-  422: 'HandlerError',
   500: 'InternalError',
+  503: 'ConnectionError',
 } as const;
 
 /** A refusal by the HTTP layer itself. Its message is sent to the caller. */
@@ -44,14 +44,18 @@ export function statusOf(error: unknown): number | undefined {
   if ([ConfigError, ValidationError, SerializationError].some((kind) => error instanceof kind)) return 400;
   if (error instanceof NotFoundError) return 404;
   if (error instanceof ConflictError || error instanceof RunEndedError) return 409;
-  if (error instanceof ConnectionError) return 503;
   return error instanceof TimeoutError ? 504 : undefined;
 }
 
-/** Any thrown value as JSON. The message of an unexpected one may hold SQL or payloads, so it is left out. */
+/** What to send in place of an error that is for the log alone, since it may name servers or hold SQL and payloads. */
+export function standInFor(error: unknown): HttpError | undefined {
+  if (error instanceof ConnectionError) return new HttpError(503, 'the database is out of reach; try again later');
+  return statusOf(error) === undefined ? new HttpError(500, "the request failed; see the server's log") : undefined;
+}
+
+/** Any thrown value as JSON. */
 export function errorResponse(thrown: unknown): Response {
-  const status = statusOf(thrown);
-  if (status === undefined) return errorResponse(new HttpError(500, "the request failed; see the server's log"));
-  const { name, message, issues, headers } = thrown as HttpError & Partial<ValidationError>;
-  return Response.json({ error: { name, message, issues } }, { status, headers });
+  const shown = standInFor(thrown) ?? thrown;
+  const { name, message, issues, headers } = shown as HttpError & Partial<ValidationError>;
+  return Response.json({ error: { name, message, issues } }, { status: statusOf(shown), headers });
 }

@@ -1,3 +1,5 @@
+import { visible } from './visible-text.js';
+
 const MOST_VALUES = 200;
 
 /** Where names go once there are too many of them. */
@@ -10,10 +12,7 @@ const OVERFLOW = '(other)';
 export function createLabeller(): (name: string) => string {
   const labels = new Map<string, string>();
   return (name) => {
-    if (!labels.has(name) && labels.size < MOST_VALUES) {
-      const spell = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-      labels.set(name, name.replace(/[\p{Cc}\p{Cs}]/gu, spell));
-    }
+    if (!labels.has(name) && labels.size < MOST_VALUES) labels.set(name, visible(name));
     return labels.get(name) ?? OVERFLOW;
   };
 }

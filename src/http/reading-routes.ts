@@ -4,15 +4,8 @@ import { checkChoice } from '../define/checks.js';
 import { TimeoutError, WorkflowFailedError } from '../define/errors.js';
 import { hasEnded, RUN_STATUSES } from '../define/status.js';
 import { streamRun } from './event-stream.js';
-import {
-  dateParameter,
-  durationParameter,
-  type Exchange,
-  flagParameter,
-  integerParameter,
-  nameAt,
-  type Router,
-} from './router.js';
+import { dateParameter, durationParameter, flagParameter, integerParameter, nameAt } from './parameters.js';
+import type { Exchange, Router } from './router.js';
 
 const LONGEST_BRIEF_MESSAGE = 500;
 
@@ -36,18 +29,21 @@ async function listRuns(client: Client, exchange: Exchange): Promise<Response> {
   const text = (key: string): string | undefined => req.query(key) || undefined;
   const statuses = (req.queries('status') ?? []).flatMap((list) => list.split(',')).filter(Boolean);
   const status = statuses.map((name) => checkChoice(name, RUN_STATUSES, 'the parameter status'));
-  const { runs, cursor } = await client.list({
+  const page = await client.list({
     status: status.length > 0 ? status : undefined,
     workflow: text('workflow'),
     tags: req.queries('tag'),
     idPrefix: text('idPrefix'),
+    idContains: text('idContains'),
+    idWord: text('idWord'),
     parent: text('parent'),
     since: dateParameter(exchange, 'since'),
     until: dateParameter(exchange, 'until'),
     limit: integerParameter(exchange, 'limit'),
     cursor: text('cursor'),
+    searchTime: durationParameter(exchange, 'searchTime'),
   });
-  return Response.json({ runs, cursor });
+  return Response.json(page);
 }
 
 async function awaitResult(run: RunHandle, exchange: Exchange): Promise<Response> {
@@ -73,8 +69,7 @@ export function addReadingRoutes(router: Router, client: Client): void {
   router.get('/api/runs', (exchange) => listRuns(client, exchange));
   get('', async (run, exchange) => {
     const payloads = flagParameter(exchange, 'payloads', true);
-    const description = await run.describe({ view: true });
-    return Response.json(payloads ? description : { ...description, input: undefined, output: undefined });
+    return Response.json(await run.describe({ view: true, payloads }));
   });
   get('/history', async (run, exchange) => {
     const outcomes = flagParameter(exchange, 'outcomes', true);

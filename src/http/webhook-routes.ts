@@ -7,7 +7,8 @@ import { createGuard, type Guard } from './auth.js';
 import { parseBody } from './body.js';
 import type { StartWebhook, Webhooks } from './handler-types.js';
 import { HttpError } from './http-error.js';
-import { createRouter, type Exchange, nameAt, type Router } from './router.js';
+import { nameAt } from './parameters.js';
+import { createRouter, type Exchange, type Router } from './router.js';
 
 type Answer = (exchange: Exchange, body: Buffer, webhook: StartWebhook) => Promise<Response>;
 

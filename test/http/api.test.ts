@@ -43,6 +43,7 @@ describe('starting', () => {
     ['{"workflow": "echo", "delay": "soon"}', /"soon"/],
     ['{"workflow": "echo", "input": [9007199254740993]}', /9007199254740993.*as a string/],
     ['{"workflow": "echo", "input": 1e999}', /1e999/],
+    ['{"workflow": "echo", "input": 9.007199254740993e15}', /as a string/],
     [Buffer.from([0x22, 0xff, 0x22]), /UTF-8/],
   ])('the body %s is a 400 that names the cause', async (body, cause) => {
     expect(await post(runs, body)).toMatchObject({
@@ -108,6 +109,7 @@ describe('reading', () => {
     ['GET', '/runs?limit=0', 400],
     ['GET', '/runs?since=2030-02-30', 400],
     ['GET', '/runs?cursor=nonsense', 400],
+    ['GET', '/runs?searchTime=soon', 400],
     ['GET', '/runs/100%', 400],
     ['GET', '/runs/-?id=bare', 400],
     ['GET', '/throughput?window=often', 400],
@@ -133,7 +135,8 @@ describe('reading', () => {
     expect(await outputOf('rich')).toEqual(shown);
     expect((await get(`${runs}/rich`)).body.input).toEqual(shown);
     expect((await get(`${runs}/rich/history`)).body.events[0].input).toEqual(shown);
-    expect((await get(`${runs}/rich?payloads=false`)).body).not.toHaveProperty('input');
+    const outline = (await get(`${runs}/rich?payloads=false`)).body;
+    expect([outline.status, outline.input, outline.output]).toEqual(['completed', undefined, undefined]);
   });
 
   test('the result of a run that goes on is a 202', async () => {

@@ -61,6 +61,8 @@ const fanOut = defineWorkflow('fan-out', async (ctx, size: number) => {
   await Promise.all(Array.from({ length: size }, (_, position) => ctx.run(double, position)));
 });
 
+const hasty = defineWorkflow('hasty', async (ctx) => void ctx.receive(shipped));
+
 const thrower = defineWorkflow('thrower', async (_, message: string) => {
   throw new Error(message);
 });
@@ -78,7 +80,7 @@ export function useFleet() {
     fleet.options = { databaseUrl: await createDatabase(), redisUrl, logger: silent, appKey };
     fleet.worker = await startWorker({
       ...fleet.options,
-      workflows: [echo, counter, checkout, buggy, fanOut, thrower],
+      workflows: [echo, counter, checkout, buggy, fanOut, hasty, thrower],
       activities: [double, charge],
     });
     fleet.client = await connect(fleet.options);
