@@ -1,47 +1,68 @@
 import type { Client } from '../client/client-types.js';
 import type { RunHandle } from '../client/handle-types.js';
-import type { RunDescription, Wait } from '../client/run-types.js';
+import type { RunDescription, RunFailure, Wait } from '../client/run-types.js';
 import { show } from '../define/show.js';
-import { VIEW } from './project/with-client.js';
+import { OUTLINE, VIEW } from './project/with-client.js';
 import { summariseError } from './terminal/phrases.js';
 import { safeLine, shellWord } from './terminal/safe-text.js';
 
 const MEND = 'Mend the code and start a worker with it; the run then goes on by itself.';
-
-function lacksWorker(wait: Wait): boolean {
-  return /\bno (\w+ )?worker\b/i.test(wait.description);
-}
+const LATEST = 10;
+const MOST_STEPS = 5;
 
 /** How to get a worker for what the run waits for. */
 async function adviseOnWorkers(client: Client, run: RunDescription, wait: Wait): Promise<string> {
   const { workers } = await client.status();
   if (workers.length === 0) return 'No worker is running. Start one with `drover dev` or `drover worker`.';
-  const [kind, name] =
-    wait.kind === 'activity' ? ['activity', wait.name] : ['workflow', wait.kind === 'child' ? wait.name : run.workflow];
+  const [kind, name] = wait.kind === 'activity' ? ['activity', wait.name] : ['workflow', run.workflow];
   const known = new Set(workers.flatMap((worker) => (kind === 'activity' ? worker.activities : worker.workflows)));
   if (known.has(name)) return `Start a worker that has the ${kind} ${show(name)} on that queue, with --queues.`;
   const others = known.size === 0 ? '' : ` The workers have: ${[...known].sort().slice(0, 20).join(', ')}.`;
   return `Check the name ${show(name)}, and export that ${kind} from a module that a worker loads.${others}`;
 }
 
-/** What keeps a run from going on until a person acts, each with the way out. */
-export async function findObstacles(client: Client, handle: RunHandle): Promise<string[]> {
-  const run = await handle.describe(VIEW);
-  if (run.status === 'blocked') return [`The run is blocked: ${summariseError(run.error)}\n${MEND}`];
-  const wait = run.waitingFor.find(lacksWorker);
-  if (!wait) return [];
-  return [`${safeLine(`The run waits: ${wait.description}`)}\n${safeLine(await adviseOnWorkers(client, run, wait))}`];
+/** Nothing else tells of a forgotten `await`, since the run may well complete. */
+function adviseOnAwaits(failures: readonly RunFailure[]): string[] {
+  return failures
+    .filter(({ source }) => source === 'unawaited')
+    .map(({ error }) => `Mend the workflow's code: ${Object(error).message ?? summariseError(error)}.`);
 }
 
-/** What would get a run going again. */
-export async function suggestSteps(client: Client, run: RunDescription): Promise<string[]> {
-  const id = shellWord(run.id);
+/** What a person who waits for a run should hear of, each with the way out. */
+export async function findObstacles(client: Client, handle: RunHandle): Promise<string[]> {
+  const [run, failures] = await Promise.all([handle.describe(OUTLINE), handle.failures({ ...VIEW, limit: LATEST })]);
+  if (run.status === 'blocked') return [`The run is blocked: ${summariseError(run.error)}\n${MEND}`];
+  const retried = failures
+    .filter(({ source, index }) => source === 'attempt' && run.waitingFor.some((wait) => wait.index === index))
+    .map(({ name, error }) => `Activity ${show(name)} failed, and is tried again: ${summariseError(error)}`);
+  const obstacles = [...retried, ...adviseOnAwaits(failures)].map(safeLine);
+  const wait = run.waitingFor.find(({ lacksWorker }) => lacksWorker);
+  if (!wait) return obstacles;
+  const advice = await adviseOnWorkers(client, run, wait);
+  return [...obstacles, `${safeLine(`The run waits: ${wait.description}`)}\n${safeLine(advice)}`];
+}
+
+async function adviseOnWaits(client: Client, run: RunDescription): Promise<string[]> {
+  const stuck = run.waitingFor.find(({ lacksWorker }) => lacksWorker);
+  const signals = run.waitingFor.filter(({ kind }) => kind === 'receive');
+  const children = run.waitingFor.some(({ kind }) => kind === 'child') ? run.children : [];
+  return [
+    ...(stuck ? [await adviseOnWorkers(client, run, stuck)] : []),
+    ...signals.map(({ name }) => `Send the signal: drover signal ${shellWord(run.id)} ${shellWord(name)} [json]`),
+    ...children.filter(({ endedAt }) => !endedAt).map(({ id }) => `Look into the child: drover show ${shellWord(id)}`),
+  ];
+}
+
+/** What would get a run going again, or keep the next one from going wrong. */
+export async function suggestSteps(
+  client: Client,
+  run: RunDescription,
+  failures: readonly RunFailure[],
+): Promise<string[]> {
   if (run.status === 'blocked') return [MEND];
-  if (run.status === 'failed') return [`If a call failed and its cause is mended, resume there: drover retry ${id}`];
-  const steps = run.waitingFor.flatMap(({ kind, name }) =>
-    kind === 'receive' ? `Send the signal: drover signal ${id} ${shellWord(name)} [json]` : [],
-  );
-  const wait = run.waitingFor.find(lacksWorker);
-  if (wait) steps.unshift(await adviseOnWorkers(client, run, wait));
-  return [...new Set(steps)].slice(0, 5);
+  const steps =
+    run.status === 'failed'
+      ? [`If a call failed and its cause is mended, resume there: drover retry ${shellWord(run.id)}`]
+      : await adviseOnWaits(client, run);
+  return [...new Set([...adviseOnAwaits(failures), ...steps])].slice(0, MOST_STEPS);
 }

@@ -53,8 +53,13 @@ describeInBrowser('the dashboard', () => {
     const { page } = tab;
     faults.add('order-1042');
     const run = await fleet.client.start('checkout', { amount: 42, warehouse: true }, { id: 'order-1042' });
+    await fleet.client.start('echo', 1, { id: 'order-10420' });
+    await fleet.reaches('order-1042', 'failed');
     await page.goto(url);
-    await find('order-1042');
+    await find('1042');
+    await link('stock-order-1042').waitFor();
+    expect(await link('order-10420').count()).toBe(0);
+    await link('order-1042').click();
 
     await seeDiagnosis('Error: card declined');
     await page.getByRole('option', { name: 'Activity charge, failed' }).click();
@@ -66,6 +71,7 @@ describeInBrowser('the dashboard', () => {
     await confirm('Retry run');
 
     await seeDiagnosis('no worker is listening on queue "warehouse"');
+    await seeDiagnosis('Stuck until a worker takes it');
     await page.getByRole('option', { name: 'Activity charge, completed' }).waitFor();
     const warehouse = await startWorker({ ...fleet.options, activities: [label] });
     await button('Send shipped')
@@ -136,6 +142,26 @@ describeInBrowser('the dashboard', () => {
     await page.getByLabel('Workflow', { exact: true }).fill('checkout');
     await page.keyboard.press('Enter');
     await page.getByText('No runs match').waitFor();
+  });
+
+  test('a run that completed without awaiting a call says so', async () => {
+    await fleet.client.start('hasty', undefined, { id: 'hasty' });
+    await openRun('hasty');
+    await seeDiagnosis('an await is missing');
+    expect(await region('Diagnosis').textContent()).toContain('receive "shipped" was cancelled');
+  });
+
+  test('a slow search shows a first look, goes on by itself, and says where it was cut short', async () => {
+    const { page } = tab;
+    const asked: Array<string | null> = [];
+    await page.route(/api\/runs\?(?!.*cursor)/, (route) => {
+      asked.push(new URL(route.request().url()).searchParams.get('searchTime'));
+      return route.fulfill({ json: { runs: [], cursor: 'on', searchedTo: '2020-01-01T00:00:00Z' } });
+    });
+    await page.goto(`${url}#/runs?idContains=1042`);
+    await page.getByText(/cut short: runs from before Jan 1, 2020/).waitFor();
+    expect(asked.slice(0, 2)).toEqual(['120ms', '2s']);
+    expect(await link('Search older runs').getAttribute('href')).toBe('#/runs?idContains=1042&cursor=on');
   });
 
   test('a run is queried, forked, cancelled and terminated, each only after a confirmation', async () => {

@@ -11,9 +11,9 @@ export interface ServeFlags extends SettingsFlags, AddressFlags {
 
 /** Serves until a signal says to stop. */
 export function runServer(flags: ServeFlags, announce: (url: string) => void): Promise<void> {
-  return withClient(flags, async (client) => {
+  return withClient(flags, async (client, logger) => {
     const { host, port = DEFAULT_PORT, readOnly, token = process.env.DROVER_HTTP_TOKEN || undefined } = flags;
-    const server = await listen({ client, host, port, token, readOnly });
+    const server = await listen({ client, host, port, token, readOnly, logger });
     const signals = catchStopSignals();
     announce(server.url);
     await signals.first;

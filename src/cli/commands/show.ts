@@ -1,12 +1,14 @@
-import type { RunDescription, RunFailure, RunSummary } from '../../client/run-types.js';
+import type { RunDescription, RunFailure } from '../../client/run-types.js';
+import { NotFoundError } from '../../define/errors.js';
 import { suggestSteps } from '../advice.js';
 import type { SettingsFlags } from '../project/settings.js';
 import { VIEW, withClient } from '../project/with-client.js';
-import { paint, STATUS_COLOURS } from '../terminal/colour.js';
+import { withSuggestions } from '../search.js';
+import { paint } from '../terminal/colour.js';
 import { note, printJson, printLines } from '../terminal/output.js';
 import { formatDistance, formatSpan, formatTime, preview, summariseError } from '../terminal/phrases.js';
 import { safeLine, safeLines } from '../terminal/safe-text.js';
-import { alignRows, type Cell, section } from '../terminal/table.js';
+import { alignRows, type Cell, section, statusCell } from '../terminal/table.js';
 import { formatTimeline, sourceOf, traceOf } from './timeline.js';
 
 interface ShowFlags extends SettingsFlags {
@@ -19,16 +21,12 @@ interface ShowFlags extends SettingsFlags {
 const DEFAULT_LIMIT = 50;
 const PREVIEW_LENGTH = 300;
 
-function statusOf({ status }: RunSummary, suffix = ''): Cell {
-  return { text: status + suffix, colour: STATUS_COLOURS[status] };
-}
-
 function formatHead(run: RunDescription): string[] {
   const { createdAt, endedAt } = run;
   const fields: Array<[string, Cell | null]> = [
     ['Run', { text: run.id, colour: 'bold' }],
     ['Workflow', run.workflow],
-    ['Status', statusOf(run, run.cancelRequested && !endedAt ? ', being cancelled' : '')],
+    ['Status', statusCell(run.status, run.cancelRequested && !endedAt ? ', being cancelled' : '')],
     ['Queue', run.queue && run.queue + (run.priority === 0 ? '' : `, priority ${run.priority}`)],
     ['Tags', run.tags.join(', ')],
     ['Parent', run.parent && `${run.parent.id} (index ${run.parent.index})`],
@@ -62,7 +60,9 @@ export function show(id: string, flags: ShowFlags): Promise<void> {
     if (flags.export) return printJson(await handle.export());
 
     const limit = flags.limit ?? (flags.all || flags.json ? Number.POSITIVE_INFINITY : DEFAULT_LIMIT);
-    const run = await handle.describe(VIEW);
+    const run = await handle.describe(VIEW).catch(async (error) => {
+      throw error instanceof NotFoundError ? await withSuggestions(client, id, error) : error;
+    });
     const fromIndex = Math.max(run.firstIndex, run.nextIndex - limit);
     const fromSequence = Math.max(run.firstSequence, run.lastSequence + 1 - limit);
     const [calls, events, failures] = await Promise.all([
@@ -78,7 +78,7 @@ export function show(id: string, flags: ShowFlags): Promise<void> {
       (failure, at) => !(run.error && failure.source === 'run' && at === failures.length - 1),
     );
     const waits = run.waitingFor.map(({ description }) => safeLine(description));
-    const children = alignRows(run.children.map((child) => [child.id, child.workflow, statusOf(child)]));
+    const children = alignRows(run.children.map((child) => [child.id, child.workflow, statusCell(child.status)]));
     printLines([
       ...formatHead(run),
       ...section('Timeline', formatTimeline(calls, events)),
@@ -89,7 +89,7 @@ export function show(id: string, flags: ShowFlags): Promise<void> {
       ),
       ...section(run.status === 'blocked' ? 'Blocked by' : 'Ended by', formatError(run.error, withStack)),
       ...section('Waiting for', firstFew(waits, limit)),
-      ...section('What to do', (await suggestSteps(client, run)).map(safeLine)),
+      ...section('What to do', (await suggestSteps(client, run, failures)).map(safeLine)),
     ]);
     if (fromIndex > run.firstIndex || fromSequence > run.firstSequence) {
       note(`\nThe timeline has the latest ${limit} calls and events; --all gives the rest.`, 'dim');

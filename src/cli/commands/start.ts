@@ -27,16 +27,17 @@ interface StartFlags extends SettingsFlags, InputFlags, RoutingFlags {
 
 const LOOK_INTERVAL = 1000;
 
-/** Says each obstacle once, until it is told that the wait is over. */
+/** Says each obstacle once. The last look comes after the wait is over, for what only the run's ending shows. */
 async function reportObstacles(client: Client, run: RunHandle, over: AbortSignal): Promise<void> {
   const said = new Set<string>();
-  while (!over.aborted) {
+  for (;;) {
+    const isLast = over.aborted;
     // Advice is a courtesy: if the database is away, the wait for the result is what says so.
-    const obstacles = await findObstacles(client, run).catch(() => []);
-    for (const obstacle of obstacles) {
-      if (!over.aborted && !said.has(obstacle)) note(obstacle, 'yellow');
+    for (const obstacle of await findObstacles(client, run).catch(() => [])) {
+      if (!said.has(obstacle)) note(obstacle, 'yellow');
       said.add(obstacle);
     }
+    if (isLast) return;
     await sleep(LOOK_INTERVAL, undefined, { signal: over }).catch(() => {});
   }
 }

@@ -2,7 +2,7 @@ import type { Client, FleetStatus, WorkerSummary } from '../../client/client-typ
 import { formatDuration } from '../../define/duration.js';
 import { LIVE_STATUSES } from '../../define/status.js';
 import type { SettingsFlags } from '../project/settings.js';
-import { VIEW, withClient } from '../project/with-client.js';
+import { OUTLINE, withClient } from '../project/with-client.js';
 import { paint } from '../terminal/colour.js';
 import { printJson, printLines } from '../terminal/output.js';
 import { formatDistance, formatNumber, summariseError } from '../terminal/phrases.js';
@@ -12,7 +12,7 @@ const MOST_BLOCKED = 10;
 
 async function findBlocked(client: Client): Promise<Array<{ id: string; workflow: string; error: unknown }>> {
   const { runs } = await client.list({ status: 'blocked', limit: MOST_BLOCKED });
-  const described = await Promise.all(runs.map(({ id }) => client.get(id).describe(VIEW)));
+  const described = await Promise.all(runs.map(({ id }) => client.get(id).describe(OUTLINE)));
   return described
     .filter((run) => run.status === 'blocked')
     .map(({ id, workflow, error }) => ({ id, workflow, error }));

@@ -1,4 +1,5 @@
 import { type Command, Option } from 'commander';
+import { SEARCH_TIME } from '../../client/find-runs.js';
 import { duration, filled, integer, repeated, statuses } from '../input/flag-values.js';
 import { addClientCommand, lazily, withInput, withRouting, withTimeout } from './add-command.js';
 
@@ -22,19 +23,28 @@ function declareStart(program: Command): void {
 
 function declareReading(program: Command): void {
   addClientCommand(program, 'list', 'List runs, newest first', [
+    'list 1042   # finds order-1042',
     'list --status failed,blocked --since yesterday',
     "list --workflow checkout --tag customer:7 --since '2h ago'",
     'list --id-prefix order-10 --json',
   ])
+    .argument('[text]', 'search ids and tags for this', filled)
     .option('--status <statuses>', 'any of these, with commas; also "live" and "ended"', statuses)
     .option('--workflow <name>', 'runs of this workflow', filled)
     .option('--tag <tag>', 'runs with this tag; may be repeated', repeated)
     .option('--id-prefix <text>', 'runs whose id starts with this')
+    .option('--id-contains <text>', 'runs whose id has this anywhere')
+    .option('--id-word <text>', 'the same, but not inside a longer word or number')
     .option('--parent <id>', 'the children of this run', filled)
     .option('--since <when>', 'created at or after a date, a time or so long ago')
     .option('--until <when>', 'created before a date, a time or so long ago')
     .option('--limit <number>', 'how many, up to 1000', integer(1, 1000), 50)
     .option('--cursor <cursor>', 'go on from the page before', filled)
+    .option(
+      '--search-time <duration>',
+      `give what is found by then (default: no limit; ${SEARCH_TIME} with a text)`,
+      duration,
+    )
     .action(lazily(() => import('../commands/list.js'), 'list'));
 
   const exporting = new Option('--export', 'print the stored history, for `replay` in drover/testing');

@@ -1,13 +1,8 @@
-/** Control characters, line separators, lone surrogates, and the marks that reverse the direction of text. */
-const UNSAFE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
-const SHORT_ESCAPES: Readonly<Record<string, string>> = { '\n': '\\n', '\r': '\\r', '\t': '\\t' };
+import { visible } from '../../http/visible-text.js';
 
 /** One line that a terminal shows and does not obey. */
 export function safeLine(text: string): string {
-  return text.replace(
-    UNSAFE,
-    (unsafe) => SHORT_ESCAPES[unsafe] ?? `\\u${unsafe.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
+  return visible(text.replaceAll('\n', '\\n').replaceAll('\r', '\\r').replaceAll('\t', '\\t'));
 }
 
 /** As `safeLine`, but line breaks stay. */

@@ -1,11 +1,16 @@
 import stringWidth from 'string-width';
-import { type Colour, paint } from './colour.js';
+import type { RunStatus } from '../../define/status.js';
+import { type Colour, paint, STATUS_COLOURS } from './colour.js';
 import { safeLine } from './safe-text.js';
 
 /** Numbers are aligned to the right. */
 export type Cell = string | number | { readonly text: string; readonly colour: Colour | undefined };
 
 const GAP = '  ';
+
+export function statusCell(status: RunStatus, suffix = ''): Cell {
+  return { text: status + suffix, colour: STATUS_COLOURS[status] };
+}
 
 function textOf(cell: Cell): string {
   return safeLine(typeof cell === 'object' ? cell.text : String(cell));

@@ -1,3 +1,5 @@
+export { visible } from '../../http/visible-text.js';
+
 const UNITS = [
   [86_400_000, 'd'],
   [3_600_000, 'h'],
@@ -36,14 +38,6 @@ export const capitalize = (text: string): string => text.charAt(0).toUpperCase()
 /** How long something took, or has taken so far. */
 export function elapsed(from: string, to: string | null): string {
   return span((to ? Date.parse(to) : Date.now()) - Date.parse(from));
-}
-
-/** Shows control characters and those that reverse the text, so that two different ids never look alike. */
-export function visible(text: string): string {
-  return text.replace(
-    /[\p{Cc}\p{Cs}\u202a-\u202e\u2066-\u2069]/gu,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
 }
 
 /** One line for whatever was thrown, which need not be an error. */

@@ -22,4 +22,5 @@ export type Schedule = Wire<ScheduleSummary>;
 export interface RunPage {
   readonly runs: readonly Summary[];
   readonly cursor?: string;
+  readonly searchedTo?: string;
 }

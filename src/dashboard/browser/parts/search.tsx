@@ -1,21 +1,23 @@
 import type { VNode } from 'preact';
 import { useEffect, useRef } from 'preact/hooks';
+import { findRuns, SEARCH_TIME } from '../../../client/find-runs.js';
 import { runLink, runsLink } from '../address.js';
 import { get } from '../api.js';
 import type { RunPage } from '../wire.js';
 import { Icon } from './icon.js';
+import { useSubmit } from './use-submit.js';
 
-/** The run with this very id, else the runs whose id starts with it, else those tagged with it. */
+/** The run with this very id, else the only one that a search finds, else the list of what it finds. */
 async function destinationOf(text: string): Promise<string> {
   if (text === '') return runsLink();
-  const list = (filter: object) => get<RunPage>('/runs', { ...filter, limit: 2 }).then(({ runs }) => runs);
   const exact = await get('/runs/:id', { id: text, payloads: false }).catch(() => undefined);
   if (exact) return runLink(text);
-  for (const filter of [{ idPrefix: text }, { tag: text }]) {
-    const [first, second] = await list(filter).catch(() => []);
-    if (first) return second ? runsLink(filter) : runLink(first.id);
-  }
-  return runsLink({ idPrefix: text });
+  // The Runs page asks again, and has room to say what went wrong.
+  const { filter, page } = await findRuns(text, (filter) =>
+    get<RunPage>('/runs', { ...filter, limit: 1, searchTime: SEARCH_TIME }).catch((): RunPage => ({ runs: [] })),
+  );
+  const [first] = page.runs;
+  return first && page.cursor === undefined ? runLink(first.id) : runsLink(filter);
 }
 
 export function Search(): VNode {
@@ -30,19 +32,19 @@ export function Search(): VNode {
     return () => removeEventListener('keydown', onKey);
   }, []);
 
-  const submit = async (event: SubmitEvent): Promise<void> => {
-    event.preventDefault();
-    const form = event.currentTarget as HTMLFormElement;
-    location.hash = await destinationOf(input.current?.value.trim() ?? '');
-    form.reset();
-  };
+  const { submit, busy } = useSubmit(async (field) => {
+    location.hash = await destinationOf(field('text').trim());
+    input.current?.form?.reset();
+  });
   return (
     <search>
-      <form onSubmit={submit}>
-        <Icon name="search" />
+      <form aria-busy={busy} onSubmit={submit}>
+        <Icon name={busy ? 'clock' : 'search'} />
         <input
           ref={input}
+          name="text"
           type="search"
+          autoComplete="off"
           aria-label="Find a run"
           placeholder="Find a run by id or tag"
           autoCapitalize="off"

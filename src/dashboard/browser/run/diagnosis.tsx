@@ -29,12 +29,10 @@ function Notice({ tone, title, children }: { tone: string; title: string; childr
   );
 }
 
-const lacksWorker = ({ description }: Waiting): boolean => description.includes(': no worker ');
-
 function Waits({ state: { run, calls, failures }, open, onSelect }: Props): VNode {
   const readOnly = useContext(ReadOnly);
   const lastFailures = new Map(failures.filter(({ source }) => source === 'attempt').map((last) => [last.index, last]));
-  const weight = (wait: Waiting): number => (lacksWorker(wait) ? 2 : Number(lastFailures.has(wait.index)));
+  const weight = (wait: Waiting): number => (wait.lacksWorker ? 2 : Number(lastFailures.has(wait.index)));
   const waits = run.waitingFor.toSorted((one, other) => weight(other) - weight(one));
   const trouble = waits[0] ? weight(waits[0]) : 0;
   const usual = run.cancelRequested
@@ -78,7 +76,7 @@ function Waits({ state: { run, calls, failures }, open, onSelect }: Props): VNod
         })}
       </ul>
       {more > 0 && <p class="muted">And {count(more)} more. Choose “Open” in the timeline to list them.</p>}
-      {waits.some(lacksWorker) && (
+      {waits.some((wait) => wait.lacksWorker) && (
         <p class="muted">Nothing is lost. The run goes on by itself once such a worker is running.</p>
       )}
     </Notice>
@@ -107,6 +105,14 @@ export function Diagnosis(props: Props): VNode | null {
     return (
       <Notice tone="cancelled" title={`This run was ${status}`}>
         {thrown}
+      </Notice>
+    );
+  }
+  const forgotten = props.state.failures.findLast(({ source }) => source === 'unawaited');
+  if (status === 'completed' && forgotten) {
+    return (
+      <Notice tone="blocked" title="Completed, but an await is missing">
+        <Thrown error={forgotten.error} />
       </Notice>
     );
   }

@@ -88,7 +88,7 @@ export function RunPage({ id }: { id: string }): VNode {
     return (
       <div class="card">
         <Empty title={`There is no run ${visible(id)}`}>
-          It may have been pruned. <a href={runsLink({ idPrefix: id })}>Look for ids that start like this</a>.
+          It may have been pruned. <a href={runsLink({ idContains: id })}>Look for ids that contain this</a>.
         </Empty>
       </div>
     );

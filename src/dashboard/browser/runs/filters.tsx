@@ -8,7 +8,7 @@ import { fieldsOf } from '../parts/use-submit.js';
 export type Filters = Readonly<Record<string, string | undefined>>;
 
 const TEXT_FIELDS = [
-  ['idPrefix', 'Id starts with'],
+  ['idContains', 'Id contains'],
   ['workflow', 'Workflow'],
   ['tag', 'Tag'],
 ] as const;
@@ -16,6 +16,17 @@ const TIME_FIELDS = [
   ['since', 'Started from'],
   ['until', 'Started before'],
 ] as const;
+/** These have no field: a search or a link sets them. */
+const LINKED_FILTERS = [
+  ['idWord', 'Id has the word'],
+  ['idPrefix', 'Id starts with'],
+  ['parent', 'Children of'],
+] as const;
+
+export function filtersIn(query: URLSearchParams): Filters {
+  const names = ['status', ...[...TEXT_FIELDS, ...TIME_FIELDS, ...LINKED_FILTERS].map(([name]) => name)];
+  return Object.fromEntries(names.map((name) => [name, query.get(name) || undefined]));
+}
 
 /** The URL holds UTC, so that a link means the same to everyone; the field shows local time. */
 function toLocal(time: string | undefined): string {
@@ -84,7 +95,14 @@ export function FilterBar({ filters, workflows }: { filters: Filters; workflows:
             {capitalize(status)}
           </button>
         ))}
-        {filters.parent && <span class="chip">Children of {visible(filters.parent)}</span>}
+        {LINKED_FILTERS.map(
+          ([name, label]) =>
+            filters[name] && (
+              <a key={name} class="chip" title="Remove this filter" href={runsLink({ ...filters, [name]: undefined })}>
+                {label} {visible(filters[name])} ×
+              </a>
+            ),
+        )}
         {Object.values(filters).some(Boolean) && <a href={runsLink()}>Clear filters</a>}
       </div>
     </form>
