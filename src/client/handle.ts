@@ -5,6 +5,7 @@ import { messageOf, show } from '../define/show.js';
 import { hasEnded, type RunStatus } from '../define/status.js';
 import type { RunState } from '../store/reading-store.js';
 import { CANCEL_KEY } from '../store/run-store.js';
+import { explainDelay } from './delays.js';
 import { describeRun } from './describe-run.js';
 import { forkRun } from './fork.js';
 import type {
@@ -22,7 +23,7 @@ import { newRunId } from './new-run.js';
 import { exportHistory, readCalls, readEvents, readFailures } from './read-history.js';
 import { retryRun } from './retry.js';
 import type { ExportedHistory, ReadOptions, RunCall, RunDescription, RunEvent, RunFailure } from './run-types.js';
-import { explainDelay, sendQuery, sendSignal, sendUpdate } from './talk.js';
+import { sendQuery, sendSignal, sendUpdate } from './talk.js';
 import { viewedError } from './viewed-error.js';
 
 const STREAM_PAGE = 100;
@@ -50,13 +51,17 @@ export class Handle<Output> implements RunHandle<Output> {
     checkKeys(options, ['timeout', 'signal', 'view'], 'result');
     const { id } = this;
     const link = this.#link;
+    // The command line and the dashboard, which ask for a view, show what is in the way themselves.
+    const stillWaiting = options.view ? undefined : link.lookout.follow(id);
     const { status, output, workflow } = await link.watcher.wait({
       runId: id,
       timeout: options.timeout,
       signal: options.signal,
       look: async () => {
         const state = await this.#state();
-        return hasEnded(state.status) ? state : undefined;
+        if (hasEnded(state.status)) return state;
+        stillWaiting?.();
+        return undefined;
       },
       late: async (waited) => `run ${show(id)} did not end within ${waited}${await explainDelay(link, id)}`,
     });

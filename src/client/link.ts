@@ -8,6 +8,7 @@ import type { Runtime } from '../runtime/runtime.js';
 import { Tasks } from '../runtime/tasks.js';
 import type { RunDetail } from '../store/reading-store.js';
 import type { Store } from '../store/store.js';
+import { Lookout } from './delays.js';
 import type { ReadOptions } from './run-types.js';
 import { Watcher } from './watcher.js';
 
@@ -24,6 +25,7 @@ export class Link {
   readonly membership: Membership;
   readonly dispatcher: Dispatcher;
   readonly watcher: Watcher;
+  readonly lookout = new Lookout(this);
   readonly #inFlight = new Tasks();
   #stopAnnouncing = (): void => {};
   #closed: Promise<void> | undefined;

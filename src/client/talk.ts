@@ -7,7 +7,7 @@ import { hasEnded } from '../define/status.js';
 import { accepted, validate } from '../define/validation.js';
 import type { Answer } from '../replay/changes.js';
 import type { NewMessage, Sent } from '../store/run-store.js';
-import { readWaits } from './describe-run.js';
+import { explainDelay } from './delays.js';
 import type { QueryOptions, SignalOptions, UpdateOptions } from './handle-types.js';
 import { type Link, unknownRun } from './link.js';
 import { encodeInput, messageKey } from './new-message.js';
@@ -30,17 +30,6 @@ async function send(link: Link, message: NewMessage, tx?: unknown): Promise<void
   const sent = await link.use((store) => store.send(message, tx), tx);
   link.dispatcher.send(sent.owed);
   checkSent(message, sent);
-}
-
-/** What the run waits for, as the end of a timeout's message. Never throws. */
-export async function explainDelay(link: Link, id: string): Promise<string> {
-  try {
-    const run = await link.once((store) => store.readRun(id));
-    const [first] = run === null ? [] : await readWaits(link, run);
-    return first === undefined ? '' : ` (${first.description})`;
-  } catch {
-    return '';
-  }
 }
 
 async function unwrap(
