@@ -72,12 +72,15 @@ const handlers: Record<Kind, (ctx: WorkflowContext, plan: Plan) => Promise<unkno
   },
 };
 
+/** When all hold the same token, Postgres cannot tell the claim's holder from anyone else. */
+const sameToken = withStore((store) => ({ claim: (request) => store.claim({ ...request, token: 'anyone' }) }));
+
 await serveWorker(
   { activities, workflows: KINDS.map((kind) => defineWorkflow(kind, handlers[kind])) },
   {
     doubles: doubleJobs(10),
     sweeper: withStore(() => ({ sweep: async () => ({ owed: [], expired: 0, more: false }) })),
-    // When all hold the same token, Postgres cannot tell the claim's holder from anyone else.
-    claims: withStore((store) => ({ claim: (request) => store.claim({ ...request, token: 'anyone' }) })),
+    // A short run may have no attempt among its every tenth job.
+    claims: (runtime) => sameToken(doubleJobs(1)(runtime)),
   },
 );

@@ -12,7 +12,8 @@ describe.each(backends)('a worker that is killed, on $name', ({ redisUrl }) => {
   ]) {
     faultTest(`${when} is taken over in time, and the activity runs once`, async ({ open }) => {
       const { client, spawn, standby, notes, attempts } = await open({ redisUrl });
-      const [takeOver] = await Promise.all([standby(), spawn({ tampers: [tamper] })]);
+      // A victim that knew the activity would claim it in its commit.
+      const [takeOver] = await Promise.all([standby(), spawn({ tampers: [tamper], options: { activities: [] } })]);
       const run = await client.start('call', {});
       const death = await notes('SIGKILL');
       await takeOver();

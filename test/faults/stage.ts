@@ -122,7 +122,7 @@ async function perform(body: Body): Promise<void> {
   }
 }
 
-// Not test.concurrent: once one of those has ended, Jest refuses the `import()` with which the others load a queue.
+// Not test.concurrent: once one of those has ended, Jest refuses the `import()` of a queue backend not yet used.
 beforeAll(async () => {
   const waiting = bodies.values();
   const performNext = async () => {
