@@ -13,6 +13,7 @@ export interface JobEntry {
 export const LANE_META = { 'opts.maxLenEvents': 10 };
 
 const HIGHEST_PRIORITY = 1_000_000;
+const RESERVED = 'reserved';
 
 /** Hashes UTF-16, since UTF-8 would turn all lone surrogates into one character. */
 export function digest(text: string): string {
@@ -34,16 +35,16 @@ function rankOf({ urgent, priority }: Job): number {
   return HIGHEST_PRIORITY + 1 - Math.max(-HIGHEST_PRIORITY, Math.min(HIGHEST_PRIORITY, Math.round(priority)));
 }
 
-export function encodeJob(job: Job, generation: number, now: number): JobEntry {
+export function encodeJob(job: Job, generation: number, now: number, name: string = job.kind): JobEntry {
   const delay = Math.ceil(job.delay);
   const priority = rankOf(job);
   // The kind in front keeps an id from being an integer or the name of one of BullMQ's own keys.
-  const id = `${job.kind}-${generation}${delay > 0 ? 'd' : 'n'}-${job.key}`;
+  const id = `${name}-${generation}${delay > 0 ? 'd' : 'n'}-${job.key}`;
   return {
     jobId: id,
     job: {
       id,
-      name: job.kind,
+      name,
       // JSON inside a JSON string, because jsonb refuses NUL and lone surrogates even when they are escaped.
       data: JSON.stringify(JSON.stringify([job.runId, job.name, job.index])),
       opts: delay > 0 ? { priority, delay } : { priority },
@@ -58,13 +59,19 @@ export function encodeJob(job: Job, generation: number, now: number): JobEntry {
   };
 }
 
+/** The job of an attempt that is not stored yet. It means something only to the consumer that added it. */
+export function encodeReserved(job: Job, generation: number): JobEntry {
+  return encodeJob(job, generation, Date.now(), RESERVED);
+}
+
 /** A command for each job. They still share a write. */
 export function addSingly(lane: IQueueBackend, entries: JobEntry[]): Promise<unknown> {
   return Promise.all(entries.map(({ job, jobId }) => lane.addJob(job, jobId)));
 }
 
-/** Gives nothing for a job without its data, which is what Redis's eviction leaves behind. */
+/** Gives nothing for another's reserved job, or for one without its data, which is what Redis's eviction leaves behind. */
 export function decodeJob(job: JobJson): Delivery | undefined {
+  if (job.name === RESERVED) return undefined;
   try {
     const [runId, name, index] = JSON.parse(JSON.parse(job.data)) as [string, string, number];
     return { kind: job.name as Job['kind'], runId, name, index, stalls: job.stalledCounter, returns: job.attemptsMade };

@@ -27,7 +27,20 @@ export interface ConsumerOptions {
   readonly lease: number;
 }
 
+/** A job in its consumer's hand that was not given to the handler. */
+export interface Reservation {
+  /** Reports the job as done, which frees its place. */
+  release(): void;
+}
+
 export interface Consumer {
+  /** Whether the lane had no backlog when it was last seen, so that `reserve` is likely to succeed. */
+  readonly isClear: boolean;
+  /**
+   * Adds a job and fetches in the same round trip. Null unless that very job comes back: there was no room for it, others
+   * were ahead of it, or another consumer was quicker. Whoever fetches it then drops it, so no handler ever sees it.
+   */
+  reserve(job: Job, generation: number): Promise<Reservation | null>;
   /** Takes no more jobs; any that is already on its way is given back. */
   pause(): void;
   /** Reports the jobs whose handlers have returned, and lets go of the rest. Returns soon, even with the server away. */

@@ -1,10 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { IQueueBackend, JobJson, MinimalJob } from 'bullmq';
-import { decodeJob, LANE_META } from './job-format.js';
-import type { Consumer, ConsumerOptions, JobHandler } from './job-queue.js';
+import type { Job } from '../store/owed.js';
+import { decodeJob, encodeReserved, LANE_META } from './job-format.js';
+import type { Consumer, ConsumerOptions, JobHandler, Reservation } from './job-queue.js';
 import { settlesWithin } from './patience.js';
 import type { Doorbell, QueueServer } from './queue-server.js';
+import { Reservations } from './reservations.js';
 
 /** A job in hand. */
 interface Held {
@@ -54,9 +56,12 @@ export class LaneConsumer implements Consumer {
   readonly #timers: NodeJS.Timeout[];
   readonly #tokenPrefix = randomBytes(6).toString('base64url');
   readonly #running = new Set<Held>();
+  readonly #reservations = new Reservations();
   #finished: Held[] = [];
   #answers: Array<{ readonly order: number; readonly act: () => void }> = [];
   #requests = 0;
+  /** What to do once the request with this number, and so all those before it, have been answered. */
+  readonly #afterLastAnswer = new Map<number, () => void>();
   /** Slots with neither a job nor a fetch on its way. */
   #free: number;
   #unanswered = 0;
@@ -67,6 +72,8 @@ export class LaneConsumer implements Consumer {
   /** A fetch was called for while no slot was free. Those then on their way may have come too early for its job. */
   #probeOwed = false;
   #fedSinceRing = false;
+  /** A fetch has come back empty since a reserved job last failed to come. */
+  #clear = false;
   #upkeeps = 0;
   #due: { readonly at: number; readonly timer: NodeJS.Timeout } | undefined;
   #paused = false;
@@ -95,6 +102,15 @@ export class LaneConsumer implements Consumer {
     void this.#listen();
   }
 
+  get isClear(): boolean {
+    return this.#clear && !this.#paused;
+  }
+
+  reserve(job: Job, generation: number): Promise<Reservation | null> {
+    this.#host.schedule(this);
+    return this.#reservations.ask(encodeReserved(job, generation));
+  }
+
   /** This process is adding `ready` jobs that are due now, and perhaps delayed ones. */
   expect(ready: number, delayed: boolean): void {
     this.#expected += ready;
@@ -105,29 +121,48 @@ export class LaneConsumer implements Consumer {
   /** Sends the reports and fetches that have gathered. */
   send(): void {
     const finished = this.#finished;
-    this.#finished = [];
-    let wanted = this.#expected;
-    for (const held of finished) {
-      const fetchNext = held.outcome === undefined && !this.#paused;
-      if (fetchNext) wanted--;
-      this.#occupy(this.#report(held, fetchNext), held.token, 0, !fetchNext);
-    }
     const probes = this.#probes;
+    const fetching = !this.#paused && this.#host.server.connected;
+    const fetchesNext = (held: Held): boolean => held.outcome === undefined && !this.#paused;
+    const unfetched = this.#expected - finished.filter(fetchesNext).length;
+    const reserved = this.#reservations.admit(fetching ? this.#free - unfetched : 0);
+    this.#finished = [];
     this.#expected = 0;
     this.#probes = 0;
-    if (this.#paused || !this.#host.server.connected) return;
-    const fetches = Math.max(wanted, 0) + probes;
+
+    // Each reserved job goes in just ahead of a fetch, which gives other consumers the least chance to come between.
+    const unadded = reserved.values();
+    const addReserved = (): void => {
+      const { entry } = unadded.next().value ?? {};
+      if (entry) this.#lane.addJob(entry.job, entry.jobId).catch(this.#failed);
+    };
+    for (const held of finished) {
+      const fetchNext = fetchesNext(held);
+      if (fetchNext) addReserved();
+      this.#occupy(this.#report(held, fetchNext), held.token, 0, !fetchNext);
+    }
+    if (!fetching) return;
+    const fetches = Math.max(unfetched + reserved.length, 0) + probes;
     if (fetches > this.#free) this.#probeOwed = true;
     for (let left = Math.min(fetches, this.#free); left > 0; left--) {
       const token = `${this.#tokenPrefix}${this.#requests}`;
       this.#free--;
+      addReserved();
       this.#occupy(this.#lane.moveToActive(token), token, left === 1 ? probes * 2 : 0, false);
     }
+    if (reserved.length === 0) return;
+    this.#fedSinceRing = true;
+    this.#afterLastAnswer.set(this.#requests - 1, () => {
+      if (!this.#reservations.giveUp(reserved)) return;
+      this.#clear = false;
+      this.#probe();
+    });
   }
 
   pause(): void {
     if (this.#paused) return;
     this.#paused = true;
+    this.#reservations.giveUpAll();
     clearTimeout(this.#due?.timer);
     this.#doorbell.close();
     this.#onRoom?.();
@@ -180,6 +215,7 @@ export class LaneConsumer implements Consumer {
             if (probesIfFound > 0) this.#probe(probesIfFound);
             this.#run(job, { id, token, outcome: undefined });
           } else {
+            if (!probeIfEmpty) this.#clear = true;
             this.#release(probeIfEmpty);
             if (nextDue) this.#probeAt(nextDue);
           }
@@ -199,6 +235,10 @@ export class LaneConsumer implements Consumer {
     const answers = this.#answers.sort((one, other) => one.order - other.order);
     this.#answers = [];
     for (const { act } of answers) act();
+    for (const { order } of answers) {
+      this.#afterLastAnswer.get(order)?.();
+      this.#afterLastAnswer.delete(order);
+    }
     this.#unanswered -= answers.length;
     if (this.#unanswered === 0 && this.#finished.length === 0) this.#onQuiet?.();
   };
@@ -212,9 +252,11 @@ export class LaneConsumer implements Consumer {
 
   #run(job: JobJson, held: Held): void {
     this.#running.add(held);
-    const delivery = decodeJob(job);
-    if (this.#paused) this.#finish(held, 'untouched');
+    const request = this.#reservations.match(held.id);
+    const delivery = request ? undefined : decodeJob(job);
+    if (request) request.answer({ release: () => this.#finish(held, undefined) });
     else if (!delivery) this.#finish(held, undefined);
+    else if (this.#paused) this.#finish(held, 'untouched');
     else void this.#handler(delivery).then((outcome) => this.#finish(held, outcome));
   }
 

@@ -75,7 +75,7 @@ export class MemoryQueue {
     const pause = (): void => void this.#takers.delete(taker);
     this.#takers.add(taker);
     this.#handOutSoon();
-    return { pause, close: async () => pause() };
+    return { isClear: false, reserve: async () => null, pause, close: async () => pause() };
   }
 
   #comeDue(entry: Entry): void {

@@ -1,6 +1,6 @@
-import type { Tasks } from '../runtime/tasks.js';
 import type { ClaimedAttempt } from '../store/attempt-store.js';
 import type { Job, Owed } from '../store/owed.js';
+import type { Errand } from './errand.js';
 import { type Hold, Leases } from './leases.js';
 import { Pacer } from './pacer.js';
 import { handBack, performAttempt, type Verdict } from './perform-attempt.js';
@@ -26,7 +26,7 @@ export class Attempts {
   }
 
   /** Gives the delay after which the job should come again, if it should. */
-  async takeJob(job: Pick<Job, 'runId' | 'index'>, errand: Tasks): Promise<number | undefined> {
+  async takeJob(job: Pick<Job, 'runId' | 'index'>, errand: Errand): Promise<number | undefined> {
     const first = await this.#claimAndRun(job, errand, false);
     if (first !== 'suspect') return first;
     if (!(await this.station.takeSuspectSlot())) return SUSPECT_DELAY;
@@ -39,7 +39,7 @@ export class Attempts {
   }
 
   /** Runs an attempt that a turn's commit claimed. Never rejects. */
-  async runLocal(attempt: ClaimedAttempt, since: number, errand: Tasks): Promise<void> {
+  async runClaimed(attempt: ClaimedAttempt, since: number, errand: Errand): Promise<void> {
     const hold = this.#hold(attempt, since);
     const slot = this.station.slots.take();
     await this.#run(attempt, hold, slot === true || (await slot), errand);
@@ -47,7 +47,7 @@ export class Attempts {
 
   async #claimAndRun(
     { runId, index }: Pick<Job, 'runId' | 'index'>,
-    errand: Tasks,
+    errand: Errand,
     acceptSuspect: boolean,
   ): Promise<number | 'suspect' | undefined> {
     const { station } = this;
@@ -77,7 +77,7 @@ export class Attempts {
     return this.leases.hold({ runId, index, token }, since);
   }
 
-  async #run(attempt: ClaimedAttempt, hold: Hold, hasSlot: boolean, errand: Tasks): Promise<void> {
+  async #run(attempt: ClaimedAttempt, hold: Hold, hasSlot: boolean, errand: Errand): Promise<void> {
     const { station } = this;
     // The job named another activity if its run's id has been pruned and used again since.
     const definition = station.settings.activities.get(attempt.name);
@@ -99,7 +99,7 @@ export class Attempts {
     }
   }
 
-  async #store(attempt: ClaimedAttempt, hold: Hold, verdict: Verdict, errand: Tasks): Promise<void> {
+  async #store(attempt: ClaimedAttempt, hold: Hold, verdict: Verdict, errand: Errand): Promise<void> {
     const { station, turns } = this;
     const { store } = station.runtime;
     // After a crash the turn may be what kills the process, so the result is made safe first and the turn gets a job.

@@ -1,5 +1,6 @@
 import { ConnectionError } from '../define/errors.js';
 import { hasEnded } from '../define/status.js';
+import type { Reservation } from '../queue/job-queue.js';
 import type { ActivityCall, NewCall, TurnChanges } from '../replay/changes.js';
 import type { RunHead } from '../replay/history.js';
 import { traceRun } from '../runtime/tracing.js';
@@ -7,6 +8,9 @@ import type { ClaimedAttempt } from '../store/attempt-store.js';
 import type { Job, Owed } from '../store/owed.js';
 import { whyNotRetry } from '../store/retryable.js';
 import type { TurnCommit } from '../store/run-store.js';
+import type { Errand } from './errand.js';
+import { untried } from './perform-attempt.js';
+import { reserveJob } from './reserve-job.js';
 import type { Station } from './station.js';
 
 export interface Turn extends Pick<TurnCommit, 'head' | 'changes' | 'joined'> {
@@ -18,9 +22,11 @@ export interface Won {
   readonly revision: string;
   /** The job of the turn that the run is still owed. Everything else has been dispatched. */
   readonly next: Job | undefined;
-  /** The local activities that the commit claimed, and when it was sent. */
-  readonly locals: readonly ClaimedAttempt[];
+  /** The activities that the commit claimed, and when it was sent. */
+  readonly claimed: readonly ClaimedAttempt[];
   readonly since: number;
+  /** The job of the one claimed, unless they are local. */
+  readonly reservation: Reservation | null;
 }
 
 const isLocal = (call: NewCall): call is ActivityCall => call.kind === 'activity' && call.local;
@@ -74,22 +80,12 @@ function announce(station: Station, { head, changes: { ending, processed }, resu
 /** A commit whose reply was lost may have claimed these. Giving them back spares each a lease and an attempt. */
 function releaseUnheard(station: Station, head: RunHead, calls: readonly ActivityCall[], token: string): void {
   for (const { index } of calls) {
-    const release = {
-      runId: head.id,
-      index,
-      token,
-      delay: 0,
-      error: null,
-      progress: null,
-      hold: null,
-      keepGate: true,
-      paced: false,
-    };
+    const release = untried({ runId: head.id, index, token });
     station
       .persist(() => station.runtime.store.release(release))
       .then(
         (owed) => station.dispatcher.send(owed ?? []),
-        (error) => station.report(error, 'handing back a local activity'),
+        (error) => station.report(error, 'handing back an activity'),
       );
   }
 }
@@ -107,23 +103,32 @@ async function restartAdopted(station: Station, { head, changes }: Turn): Promis
 }
 
 /** Commits a turn, and sets going what it made owed. Null if another turn got there first. */
-export async function commitTurn(station: Station, turn: Turn): Promise<Won | null> {
+export async function commitTurn(station: Station, turn: Turn, errand: Errand): Promise<Won | null> {
   const { store, clock } = station.runtime;
-  const { head, changes, joined } = turn;
+  const { head, joined } = turn;
+  let { changes } = turn;
   if (changes.ending === null && changes.calls.some((call) => call.kind === 'child' && call.adopts))
     await restartAdopted(station, turn);
   const revision = station.stamp();
+  const reserving = reserveJob(station, head, changes, revision, errand);
+  const reservation = reserving && (await reserving);
+  // With its job in hand, an activity is claimed just as a local one is.
+  if (reservation) changes = { ...changes, calls: [{ ...(changes.calls[0] as ActivityCall), local: true }] };
   // A worker that already has a line for its slots leaves local activities to the queue, where others can take them.
   const hasRoom = !station.stopping && station.slots.waiting < station.slots.size;
-  const locals = hasRoom ? changes.calls.filter(isLocal) : [];
+  const locals = hasRoom || reservation ? changes.calls.filter(isLocal) : [];
   const localClaim = locals.length > 0 ? { token: revision, lease: station.settings.lease } : null;
 
   const since = clock.elapsed();
   const committed = await store.commit({ head, revision, changes, joined, localClaim }).catch((error) => {
     if (error instanceof ConnectionError) releaseUnheard(station, head, locals, revision);
+    reservation?.release();
     throw error;
   });
-  if (committed === null) return null;
+  if (committed === null) {
+    reservation?.release();
+    return null;
+  }
 
   const { turn: next, rest } = splitTurn(head.id, committed.owed);
   station.dispatcher.send(rest);
@@ -133,6 +138,7 @@ export async function commitTurn(station: Station, turn: Turn): Promise<Won | nu
     revision,
     next,
     since,
-    locals: locals.map((call) => toClaimed(head, changes, call, revision, committed.now)),
+    reservation,
+    claimed: locals.map((call) => toClaimed(head, changes, call, revision, committed.now)),
   };
 }

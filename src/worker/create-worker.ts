@@ -5,7 +5,6 @@ import { settlesWithin } from '../runtime/clock.js';
 import { withRuntime } from '../runtime/open-runtime.js';
 import { resolveSettings } from '../runtime/resolve-options.js';
 import type { Runtime } from '../runtime/runtime.js';
-import { Tasks } from '../runtime/tasks.js';
 import { Attempts } from './attempts.js';
 import { jobHandler } from './handle-job.js';
 import { Station } from './station.js';
@@ -22,16 +21,20 @@ const EVENT_NAMES: ReadonlyArray<keyof WorkerEvents> = [
 /** How long handing work back may take once the grace is over. Whatever is left waits for its lease. */
 const HAND_BACK_TIME = 3000;
 
-function consume(station: Station, turns: Turns, attempts: Attempts, inFlight: Tasks): Consumer[] {
+function consume(station: Station, turns: Turns, attempts: Attempts): Consumer[] {
   const { queues, workflows, activities, concurrency, lease } = station.settings;
-  const handler = jobHandler(station, turns, attempts, inFlight);
+  const handler = jobHandler(station, turns, attempts);
   const lanes = [
     // Local activities keep their turn's job in hand, as many running as waiting; the rest is room for other turns.
     ...(workflows.size > 0 ? [{ lane: 'turns', concurrency: 2 * concurrency + 50 } as const] : []),
     ...(activities.size > 0 ? [{ lane: 'attempts', concurrency } as const] : []),
   ];
   return queues.flatMap((queue) =>
-    lanes.map((lane) => station.runtime.queue.consume({ queue, lease, ...lane }, handler)),
+    lanes.map((lane) => {
+      const consumer = station.runtime.queue.consume({ queue, lease, ...lane }, handler);
+      if (lane.lane === 'attempts') station.attemptLanes.set(queue, consumer);
+      return consumer;
+    }),
   );
 }
 
@@ -45,12 +48,11 @@ export async function createWorker(runtime: Runtime, options: WorkOptions): Prom
     definitions.map(({ kind, name, queue, priority }) => ({ kind, name, queue, priority })),
   );
 
-  const inFlight = new Tasks();
-  const turns = new Turns(station);
-  const attempts = new Attempts(station, turns);
-  turns.runLocal = (attempt, since, errand) => attempts.runLocal(attempt, since, errand);
-  const consumers = consume(station, turns, attempts, inFlight);
-  const stopUpkeep = startUpkeep(station, turns, inFlight);
+  const { inFlight } = station;
+  const turns = new Turns(station, (attempt, since, errand) => attempts.runClaimed(attempt, since, errand));
+  const attempts: Attempts = new Attempts(station, turns);
+  const consumers = consume(station, turns, attempts);
+  const stopUpkeep = startUpkeep(station, turns);
 
   let endGrace = (): void => {};
   let stopped: Promise<void> | undefined;

@@ -1,8 +1,8 @@
 import { show } from '../define/show.js';
 import type { Delivery, JobHandler } from '../queue/job-queue.js';
-import { Tasks } from '../runtime/tasks.js';
 import { JOB_HORIZON } from '../store/owed.js';
 import type { Attempts } from './attempts.js';
+import { Errand } from './errand.js';
 import { Queries } from './queries.js';
 import type { Station } from './station.js';
 import type { Turns } from './turns.js';
@@ -13,8 +13,8 @@ const RETURNS_BEFORE_WARNING = 10;
 /** 10 ms, 15 ms, 23 ms … up to 2 s: quick while another worker may take the job, and quiet if none does. */
 const backoff = (returns: number): number => Math.min(Math.ceil(10 * 1.5 ** returns), 2000);
 
-/** A job is done only when everything that it set going in this process is: the turn after an attempt, local activities. */
-export function jobHandler(station: Station, turns: Turns, attempts: Attempts, inFlight: Tasks): JobHandler {
+/** A job is done when its errand is, unless the errand lets go of it sooner. */
+export function jobHandler(station: Station, turns: Turns, attempts: Attempts): JobHandler {
   const { workflows, activities } = station.settings;
   const queries = new Queries(station, turns);
   const warned = new Set<string>();
@@ -31,22 +31,21 @@ export function jobHandler(station: Station, turns: Turns, attempts: Attempts, i
     return backoff(returns);
   };
 
-  const fireTimer = async ({ runId, index }: Delivery, errand: Tasks): Promise<number | undefined> => {
+  const fireTimer = async ({ runId, index }: Delivery, errand: Errand): Promise<number | undefined> => {
     const { remaining, owed } = await station.runtime.store.fireTimer(runId, index);
     turns.follow(runId, owed, errand);
     // Beyond the horizon the job is a stray, and the sweeper makes a new one in time.
     return remaining > 0 && remaining <= JOB_HORIZON ? remaining : undefined;
   };
 
-  const route = (job: Delivery, errand: Tasks): number | Promise<number | undefined> => {
+  const route = (job: Delivery, errand: Errand): number | Promise<number | undefined> => {
     if (job.kind === 'timer') return fireTimer(job, errand);
     if (!(job.kind === 'attempt' ? activities : workflows).has(job.name)) return giveBackUnknown(job);
     if (job.kind === 'attempt') return attempts.takeJob(job, errand);
     return job.kind === 'query' ? queries.takeJob(job.index, errand) : turns.take(job, errand);
   };
 
-  const handle = async (job: Delivery): Promise<number | undefined> => {
-    const errand = new Tasks();
+  const handle = async (job: Delivery, errand: Errand): Promise<number | undefined> => {
     try {
       return await route(job, errand);
     } catch (error) {
@@ -59,8 +58,9 @@ export function jobHandler(station: Station, turns: Turns, attempts: Attempts, i
 
   return (job) => {
     if (station.stopping) return Promise.resolve(0);
-    const handled = handle(job);
-    inFlight.add(handled);
-    return handled;
+    return new Promise((resolve) => {
+      const errand = new Errand(job.kind === 'attempt' ? () => resolve(undefined) : undefined);
+      station.inFlight.add(handle(job, errand).then(resolve));
+    });
   };
 }

@@ -11,7 +11,7 @@ import { type AttemptPolicy, retryDelay } from '../define/policy.js';
 import { RetryAfterError } from '../define/retry-after-error.js';
 import { messageOf, show } from '../define/show.js';
 import { accepted, isPromise, validate } from '../define/validation.js';
-import type { AttemptResult, ClaimedAttempt, Release } from '../store/attempt-store.js';
+import type { AttemptResult, Claim, ClaimedAttempt, Release } from '../store/attempt-store.js';
 import type { Owed } from '../store/owed.js';
 import type { Hold } from './leases.js';
 import type { Pacer } from './pacer.js';
@@ -30,11 +30,13 @@ function finish({ claim }: Hold, outcome: AttemptResult['outcome'], payload: str
   return { finish: { runId: claim.runId, index: claim.index, token: claim.token, outcome, payload, ran } };
 }
 
-/** By default as if the attempt had never been claimed. */
+/** The release that leaves a call as if it had never been claimed. */
+export function untried(claim: Claim): Release {
+  return { ...claim, delay: 0, error: null, progress: null, hold: null, keepGate: true, paced: false };
+}
+
 export function handBack({ claim, progress }: Hold, changes: Partial<Release> = {}): Verdict {
-  return {
-    release: { ...claim, delay: 0, error: null, progress, hold: null, keepGate: true, paced: false, ...changes },
-  };
+  return { release: { ...untried(claim), progress, ...changes } };
 }
 
 /** Everything that may come between a claim and its body. None of it uses up an attempt. */

@@ -4,9 +4,9 @@ import { show } from '../define/show.js';
 import { hasEnded } from '../define/status.js';
 import type { Answer } from '../replay/changes.js';
 import type { Execution } from '../replay/execution.js';
-import type { Tasks } from '../runtime/tasks.js';
 import type { RunDetail } from '../store/reading-store.js';
 import type { NewQuery } from '../store/run-store.js';
+import type { Errand } from './errand.js';
 import { readCopy } from './read-copy.js';
 import { replayEnvironment, type Station } from './station.js';
 import type { Turns } from './turns.js';
@@ -28,7 +28,7 @@ export class Queries {
   ) {}
 
   /** Gives the delay after which the job should come again, if it should. */
-  async takeJob(id: number, errand: Tasks): Promise<number | undefined> {
+  async takeJob(id: number, errand: Errand): Promise<number | undefined> {
     const { store, codec } = this.station.runtime;
     const query = await store.readQuery(id);
     if (query === null || query.answer !== null) return undefined;

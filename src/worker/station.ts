@@ -2,11 +2,13 @@ import { loggable } from '../codec/loggable.js';
 import { ConnectionError } from '../define/errors.js';
 import { messageOf } from '../define/show.js';
 import { isPromise } from '../define/validation.js';
+import type { Consumer } from '../queue/job-queue.js';
 import type { ReplayEnvironment } from '../replay/scope.js';
 import { Dispatcher } from '../runtime/dispatcher.js';
 import { Membership } from '../runtime/membership.js';
 import { persist } from '../runtime/persist.js';
 import type { Runtime } from '../runtime/runtime.js';
+import { Tasks } from '../runtime/tasks.js';
 import { Slots } from './slots.js';
 import type { WorkSettings } from './work-settings.js';
 import type { WorkerEvents } from './worker-types.js';
@@ -31,6 +33,10 @@ export class Station {
   readonly slots: Slots;
   /** Suspect work runs one piece at a time, so that the culprit takes no other suspect with it. */
   readonly suspects = new Slots(1);
+  /** The consumers of attempts, by the name of their queue. */
+  readonly attemptLanes = new Map<string, Consumer>();
+  /** Everything that a graceful stop waits for. */
+  readonly inFlight = new Tasks();
   readonly listeners = new Map<string, Set<Listener>>();
   readonly counts = { turns: 0, cacheHits: 0, cacheMisses: 0, sweptJobs: 0, expiredLeases: 0 };
   /** Takes no new work. */

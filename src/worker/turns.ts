@@ -6,12 +6,12 @@ import { hasEnded } from '../define/status.js';
 import { Execution } from '../replay/execution.js';
 import type { HistoryPage, RunHead } from '../replay/history.js';
 import type { ReplayEnvironment } from '../replay/scope.js';
-import type { Tasks } from '../runtime/tasks.js';
 import { type AttemptResult, type ClaimedAttempt, SUSPECT_CRASHES } from '../store/attempt-store.js';
 import { JOB_HORIZON, type Job, type Owed } from '../store/owed.js';
 import type { TurnCommit } from '../store/run-store.js';
 import { cancelUnbegun, findGate, fingerprint, isCancelledUnbegun, joinLine, lacksGate } from './before-turn.js';
 import { commitTurn, splitTurn, type Won } from './commit-turn.js';
+import { Errand } from './errand.js';
 import { positionOf } from './read-copy.js';
 import { RunLocks } from './run-locks.js';
 import { replayEnvironment, type Station } from './station.js';
@@ -36,7 +36,7 @@ export interface TurnRequest {
 
 /** One visit to a run: what it has in hand, and what it must undo when it leaves. */
 interface Visit extends TurnRequest {
-  readonly errand: Tasks;
+  readonly errand: Errand;
   copy: Execution | undefined;
   /** Whether the copy came from the cache, and so may only be out of date where it seems wrong. */
   cached: boolean;
@@ -50,13 +50,15 @@ type Next = 'again' | number | undefined;
 
 /** Takes turns: brings a copy of a run up to date, delivers what is new, and commits what follows. */
 export class Turns {
-  runLocal: (attempt: ClaimedAttempt, since: number, errand: Tasks) => Promise<void> = async () => {};
   /** A copy is taken out while it is worked on, so whatever is in here matches a commit. */
   readonly #cache: LRUCache<string, Execution> | undefined;
   readonly #locks = new RunLocks();
   readonly #environment: ReplayEnvironment;
 
-  constructor(private readonly station: Station) {
+  constructor(
+    private readonly station: Station,
+    private readonly runClaimed: (attempt: ClaimedAttempt, since: number, errand: Errand) => Promise<void>,
+  ) {
     const { runtime, settings } = station;
     if (settings.cacheSize > 0) this.#cache = new LRUCache({ maxSize: settings.cacheSize, sizeCalculation: () => 1 });
     this.#environment = {
@@ -70,7 +72,7 @@ export class Turns {
   }
 
   /** Gives the delay after which the job should come again, if it should. */
-  take(request: TurnRequest, errand: Tasks): Promise<number | undefined> {
+  take(request: TurnRequest, errand: Errand): Promise<number | undefined> {
     const { station } = this;
     return this.#locks.hold(request.runId, async () => {
       const copy = this.#checkOut(request.runId);
@@ -97,14 +99,14 @@ export class Turns {
   }
 
   /** Dispatches what a write left owed, but takes the run's own turn here if this worker can, which saves a job. */
-  follow(runId: string, owed: readonly Owed[], errand: Tasks): void {
+  follow(runId: string, owed: readonly Owed[], errand: Errand): void {
     const { turn, rest } = splitTurn(runId, owed);
     this.station.dispatcher.send(rest);
     if (turn !== undefined) this.#takeOrEnqueue(turn, errand);
   }
 
   /** Delivers a result before it is stored, and commits both at once. False if the result is still to be appended. */
-  async join(attempt: ClaimedAttempt, result: AttemptResult, now: number, errand: Tasks): Promise<boolean> {
+  async join(attempt: ClaimedAttempt, result: AttemptResult, now: number, errand: Errand): Promise<boolean> {
     const { runId, index, name, run } = attempt;
     const copy = this.#cache?.peek(runId);
     if (copy === undefined || this.#locks.isHeld(runId) || !copy.isOnlyOpenCall(index)) return false;
@@ -141,7 +143,7 @@ export class Turns {
     return true;
   }
 
-  #takeOrEnqueue(job: Job, errand: Tasks): void {
+  #takeOrEnqueue(job: Job, errand: Errand): void {
     const { station } = this;
     const { workflows, queues } = station.settings;
     const enqueue = (): void => station.dispatcher.send([job]);
@@ -180,7 +182,7 @@ export class Turns {
     if (visit.copy?.uncommitted && visit.copy.head.revision !== head.revision) return this.#drop(visit, 'again');
 
     if (isCancelledUnbegun(head))
-      return (await commitTurn(station, await cancelUnbegun(page, codec))) ? undefined : 'again';
+      return (await commitTurn(station, await cancelUnbegun(page, codec), visit.errand)) ? undefined : 'again';
     const owed = head.status === 'blocked' ? visit.blocked : head.processed < head.lastSequence;
     if (!owed || (head.held && head.cancelSequence === null)) return undefined;
     if (head.startsIn > 0) return head.startsIn <= JOB_HORIZON ? head.startsIn : undefined;
@@ -239,13 +241,15 @@ export class Turns {
     return undefined;
   }
 
-  async #commit(copy: Execution, joined: TurnCommit['joined'], errand: Tasks): Promise<Won | null> {
+  async #commit(copy: Execution, joined: TurnCommit['joined'], errand: Errand): Promise<Won | null> {
     const changes = copy.changes();
-    const won = await commitTurn(this.station, { head: copy.head, changes, joined, result: copy.result });
+    const won = await commitTurn(this.station, { head: copy.head, changes, joined, result: copy.result }, errand);
     if (won === null) return null;
     copy.committed(won.revision, changes);
     // They begin once this turn has put its copy back, so that their results can join it.
-    for (const attempt of won.locals) errand.add(this.runLocal(attempt, won.since, errand));
+    const own = won.reservation && new Errand(won.reservation.release);
+    for (const attempt of won.claimed) (own ?? errand).add(this.runClaimed(attempt, won.since, own ?? errand));
+    if (own) this.station.inFlight.add(own.idle().then(own.letGo));
     return won;
   }
 

@@ -1,6 +1,6 @@
 import { pause } from '../runtime/clock.js';
-import { Tasks } from '../runtime/tasks.js';
 import { fingerprint } from './before-turn.js';
+import { Errand } from './errand.js';
 import type { Station } from './station.js';
 import type { Turns } from './turns.js';
 
@@ -17,7 +17,6 @@ export class Unblocker {
   constructor(
     private readonly station: Station,
     private readonly turns: Turns,
-    private readonly inFlight: Tasks,
   ) {
     this.#workflows = [...station.settings.workflows.values()].map((it) => ({ name: it.name, code: fingerprint(it) }));
   }
@@ -37,12 +36,12 @@ export class Unblocker {
   /** The run is marked as tried by now, so a try that came to nothing is this worker's to repeat. */
   async #try(runId: string): Promise<void> {
     const { station } = this;
-    const errand = new Tasks();
+    const errand = new Errand();
     const turn = this.turns.take({ runId, blocked: true }, errand).catch((error) => {
       station.report(error, 'trying a blocked run', { workflowId: runId });
       return RETRY_DELAY;
     });
-    this.inFlight.add(turn.then(() => errand.idle()));
+    station.inFlight.add(turn.then(() => errand.idle()));
     const delay = await turn;
     if (delay !== undefined)
       void pause(station.runtime.clock, delay).then(() => (station.stopping ? undefined : this.#try(runId)));

@@ -1,4 +1,4 @@
-import { coalesced, type Tasks } from '../runtime/tasks.js';
+import { coalesced } from '../runtime/tasks.js';
 import { Pruner } from './pruner.js';
 import { Scheduler } from './scheduler.js';
 import type { Station } from './station.js';
@@ -9,15 +9,15 @@ import { Unblocker } from './unblocker.js';
 const INTERVAL = 1000;
 
 /** Starts the chores that every worker does each second, none waiting for another. Gives the function that stops them. */
-export function startUpkeep(station: Station, turns: Turns, inFlight: Tasks): () => void {
+export function startUpkeep(station: Station, turns: Turns): () => void {
   const chore = (doing: string, work: () => Promise<void>): (() => void) => {
     const run = coalesced(async () => {
       if (!station.stopping) await work().catch((error) => station.report(error, doing));
     });
-    return () => inFlight.add(run());
+    return () => station.inFlight.add(run());
   };
   const sweeper = new Sweeper(station);
-  const unblocker = new Unblocker(station, turns, inFlight);
+  const unblocker = new Unblocker(station, turns);
   const pruner = new Pruner(station);
   const schedule = chore('starting scheduled runs', () => scheduler.startDue());
   const scheduler: Scheduler = new Scheduler(station, schedule);

@@ -7,13 +7,12 @@ import {
 } from '../attempt-store.js';
 import { unescapeText } from './any-text.js';
 import type { Database } from './database.js';
-import { at, interval, millisecondsUntil, toMilliseconds } from './fragments.js';
+import { at, interval, itsCall, millisecondsUntil, toMilliseconds } from './fragments.js';
 import { type Fields, statement } from './statement.js';
 
 /** How soon to ask again for a row that someone else had locked. */
 const LOCKED_DELAY = 20;
 
-const ITS_CALL = `${at('c.stored_workflow_id', 'r.run')} and c.index = r.index`;
 const claimFields: Fields<ClaimRequest | Renewal> = {
   run: ['name', (it) => it.runId],
   index: ['int', (it) => it.index],
@@ -46,12 +45,12 @@ const claim = statement<ClaimRequest>(
   (t) => `update ${t.calls} c set claim = r.token, attempts = c.attempts + (c.claim is null)::int, started_at = now(),
       lease_until = now() + ${interval('r.lease')}, sweep_at = least(c.sweep_at, now() + ${interval('r.lease')})
     from (
-      select r.* from ${t.rows} join ${t.calls} c on ${ITS_CALL}
+      select r.* from ${t.rows} join ${t.calls} c on ${itsCall('c')}
       where c.claim = r.token
         or (c.claim is null and not c.held and c.due_at <= now() and (r.accept_suspect or c.crashes < ${SUSPECT_CRASHES}))
       for no key update of c skip locked) r
       join ${t.workflows} w on ${at('w.id', 'r.run')}
-    where ${ITS_CALL}
+    where ${itsCall('c')}
     returning r.ord::int, c.class as name, c.arguments as payload, c.progress, c.idempotency_key as key, c.overrides,
       c.attempts as attempt, c.crashes, c.cancelled, c.gate is not null as admitted, c.paced,
       ${toMilliseconds('clock_timestamp()')} as now, ${toMilliseconds('c.due_at')} as due,
@@ -68,7 +67,7 @@ const explain = statement<ClaimRequest>(
   claimFields,
   (t) => `select c.kind = 'activity' and not c.held and (c.claim is null or c.claim = r.token) as open,
       c.crashes >= ${SUSPECT_CRASHES} as suspect, ${millisecondsUntil('c.due_at')} as delay
-    from ${t.rows} left join ${t.calls} c on ${ITS_CALL} order by r.ord`,
+    from ${t.rows} left join ${t.calls} c on ${itsCall('c')} order by r.ord`,
 );
 
 function toClaimed({ runId, index, token }: ClaimRequest, row: ClaimedRow): ClaimReply {
@@ -120,10 +119,10 @@ const renew = statement<Renewal & { readonly lease: number }>(
   { ...claimFields, progress: ['text', (it) => it.progress], lease: ['float8', (it) => it.lease] },
   (t) => `with renewed as (
     update ${t.calls} c set lease_until = now() + ${interval('r.lease')}, progress = coalesce(r.progress, c.progress)
-    from (select r.* from ${t.rows} join ${t.calls} c on ${ITS_CALL} where c.claim = r.token for no key update of c skip locked) r
-    where ${ITS_CALL})
+    from (select r.* from ${t.rows} join ${t.calls} c on ${itsCall('c')} where c.claim = r.token for no key update of c skip locked) r
+    where ${itsCall('c')})
   select case when c.claim is distinct from r.token then 'lost' when c.cancelled then 'cancelled' else 'held' end as state
-  from ${t.rows} left join ${t.calls} c on ${ITS_CALL} order by r.ord`,
+  from ${t.rows} left join ${t.calls} c on ${itsCall('c')} order by r.ord`,
 );
 
 export async function renewLeases(db: Database, renewals: readonly Renewal[], lease: number): Promise<LeaseState[]> {

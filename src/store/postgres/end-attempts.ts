@@ -6,13 +6,13 @@ import type { Owed } from '../owed.js';
 import { type Database, openPool } from './database.js';
 import { translate } from './failures.js';
 import {
-  at,
   attemptColumns,
   attemptJob,
   done,
   firstSweep,
   gateCheck,
   interval,
+  itsCall,
   type OwedRow,
   shareOwed,
   wantsAttemptJob,
@@ -47,15 +47,14 @@ const release = statement<Release>(
   (t) => {
     const added = t.added('exceptions');
     const due = `now() + ${interval('r.delay')}`;
-    const its = (alias: string): string => `${at(`${alias}.stored_workflow_id`, 'r.run')} and ${alias}.index = r.index`;
     return `with released as (
       update ${t.calls} c set claim = null, lease_until = null, ticket = c.ticket + 1, attempts = c.attempts - (r.error is null)::int,
         progress = coalesce(r.progress, c.progress), paced = r.paced, due_at = ${due}, held = r.gate is not null,
         gate = coalesce(r.gate, case when r.keep_gate then c.gate end), gate_limit = coalesce(r.gate_limit, c.gate_limit),
         sweeps = 0, sweep_at = case when r.gate is null then ${firstSweep(due)} end
-      from ${t.rows} where ${its('c')} and c.claim = r.token
+      from ${t.rows} where ${itsCall('c')} and c.claim = r.token
       returning ${attemptColumns('c')}, c.attempts, c.cancelled, r.ord, r.error, r.error is null and r.delay = 0 as urgent,
-        coalesce(r.gate, case when not r.keep_gate then (select earlier.gate from ${t.calls} earlier where ${its('earlier')}) end) as changed),
+        coalesce(r.gate, case when not r.keep_gate then (select earlier.gate from ${t.calls} earlier where ${itsCall('earlier')}) end) as changed),
     failed as (
       insert into ${t.exceptions} (stored_workflow_id, class, index, attempt, exception${added.names})
       select stored_workflow_id, class, index, attempts, error${added.values} from released where error is not null)

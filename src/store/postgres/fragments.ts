@@ -11,6 +11,10 @@ import type { Parts } from './statement.js';
  */
 export const at = (column: string, value: string): string => `${column} = any(array[${value}])`;
 
+/** Matches the row, in a table of calls or timers, of the call that the input row `r` names. */
+export const itsCall = (alias: string): string =>
+  `${at(`${alias}.stored_workflow_id`, 'r.run')} and ${alias}.index = r.index`;
+
 export const interval = (milliseconds: string | number): string => `(${milliseconds}) * interval '1 millisecond'`;
 export const toMilliseconds = (time: string): string => `floor(date_part('epoch', ${time}) * 1000 + 0.0005)`;
 export const fromMilliseconds = (milliseconds: string): string => `to_timestamp(${milliseconds} / 1000)`;

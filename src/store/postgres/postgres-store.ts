@@ -3,6 +3,7 @@ import type { Committed, NewMessage, NewRun, Sent, TurnCommit } from '../run-sto
 import type { Store } from '../store.js';
 import { Batcher, type BatchOptions, untilUncontended } from './batcher.js';
 import { claimAttempts, explainRefusals, renewLeases } from './claim-attempts.js';
+import { commitSteps, isStep, type Step } from './commit-steps.js';
 import { commitTurns, sizeOfCommit } from './commit-turns.js';
 import type { ConnectionOptions, Database } from './database.js';
 import { ActivityTransactions, finishAll, releaseAll } from './end-attempts.js';
@@ -51,6 +52,9 @@ function createStore(db: Database, namespace: string): Store {
   const claimOne = batched<ClaimRequest, ClaimReply | null>(claimAttempts, { runOf });
   const explainOne = batched<ClaimRequest, ClaimReply>(explainRefusals, { runOf });
   const fireOne = batched(fireTimers, { runOf });
+  const turnBatches = { runOf: (it: TurnCommit) => it.head.id, sizeOf: sizeOfCommit, onePerRun: true };
+  const commitStep = batched<Step, Committed | null>(commitSteps, turnBatches);
+  const commitTurn = batched<TurnCommit, Committed | null>(commitTurns, turnBatches);
   const transactions = new ActivityTransactions(db);
   const listener = new Listener(db);
 
@@ -72,11 +76,7 @@ function createStore(db: Database, namespace: string): Store {
         : startAndSend(db, run, message, tx);
     },
     load: async (runId, position) => (await loadOne({ runId, position }))(),
-    commit: batched<TurnCommit, Committed | null>(commitTurns, {
-      runOf: (it) => it.head.id,
-      sizeOf: sizeOfCommit,
-      onePerRun: true,
-    }),
+    commit: async (commit) => (isStep(commit) && (await commitStep(commit))) || commitTurn(commit),
     block: on(blockRun),
     unblock: on(unblockRun),
     strike: on(strikeRun),

@@ -1,5 +1,5 @@
 import type { TurnCommit } from '../../run-store.js';
-import { at, done, fromMilliseconds, gateCheck, SWEEP_SOON, turnColumns, turnJob } from '../fragments.js';
+import { at, done, fromMilliseconds, gateCheck, itsCall, SWEEP_SOON, turnColumns, turnJob } from '../fragments.js';
 import { type Fields, type Parts, type StatementFor, statement } from '../statement.js';
 import { CALL_COLUMNS } from './append-outcomes.js';
 import { FINISHED, isFailure, recordFailures } from './finish-attempts.js';
@@ -41,7 +41,7 @@ function advance(t: Parts, withFailures: boolean): string {
     order by w.id for no key update of w),
   gone as (
     delete from ${t.calls} c using fit r
-    where ${at('c.stored_workflow_id', 'r.run')} and c.index = r.index and c.claim = r.token
+    where ${itsCall('c')} and c.claim = r.token
     returning ${FINISHED}, r.processed, r.time),
   logged as (
     insert into ${t.logs} (${CALL_COLUMNS}, called_at, attempts, outcome, result, sequence, now${added.names})

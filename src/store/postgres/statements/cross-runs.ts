@@ -1,5 +1,5 @@
 import type { ChildCallRequest, SignalCall } from '../../../replay/changes.js';
-import { at, hashKey, won } from '../fragments.js';
+import { at, hashKey, itsCall, won } from '../fragments.js';
 import { type Fields, statement } from '../statement.js';
 import { appendMessages, refusalOf } from './append-messages.js';
 import { appendOutcomes } from './append-outcomes.js';
@@ -12,21 +12,20 @@ const signalFields: Fields<TurnRow<SignalCall>> = {
   index: ['int', (it) => it.item.index],
   hash: ['text', (it) => hashKey(`${it.commit.revision} ${it.item.index}`)],
 };
-const ITS_CALL = `${at('c.stored_workflow_id', 'r.run')} and c.index = r.index`;
 
 export const sendSignalCalls = statement(signalFields, (t) =>
   appendMessages(
     t,
     `offered as (
       select c.target as run, 'signal'::text as kind, c.class as name, c.arguments as payload, r.hash, r.ord
-      from ${t.rows} join ${t.calls} c on ${ITS_CALL} where ${won(t)})`,
+      from ${t.rows} join ${t.calls} c on ${itsCall('c')} where ${won(t)})`,
   ),
 );
 
 export const closeSignalCalls = statement(signalFields, (t) =>
   appendOutcomes(
     t,
-    `delete from ${t.calls} c using ${t.rows} where ${ITS_CALL} and ${won(t)}
+    `delete from ${t.calls} c using ${t.rows} where ${itsCall('c')} and ${won(t)}
     returning c as call, coalesce(${refusalOf(t, 'c.target', 'r.hash')}, 'completed') as outcome, null::text as result, c.attempts, r.ord`,
   ),
 );
@@ -51,7 +50,7 @@ export const adoptChildren = statement(
 export const refuseChildren = statement(childFields, (t) =>
   appendOutcomes(
     t,
-    `delete from ${t.calls} c using ${t.rows} where ${ITS_CALL} and ${won(t)}
+    `delete from ${t.calls} c using ${t.rows} where ${itsCall('c')} and ${won(t)}
       and (select w.epoch = r.revision || '.' || r.index or (r.adopts and w.parent_id = r.run)
            from ${t.workflows} w where w.id = r.target) is not true
     returning c as call, 'conflict'::text as outcome, null::text as result, c.attempts, r.ord`,

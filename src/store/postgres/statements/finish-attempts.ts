@@ -1,5 +1,5 @@
 import type { AttemptResult } from '../../attempt-store.js';
-import { at } from '../fragments.js';
+import { itsCall } from '../fragments.js';
 import { type Parts, type StatementFor, statement } from '../statement.js';
 import { appendOutcomes } from './append-outcomes.js';
 
@@ -31,7 +31,7 @@ const finishing = (withFailures: boolean) =>
       appendOutcomes(
         t,
         `delete from ${t.calls} c using ${t.rows}
-        where ${at('c.stored_workflow_id', 'r.run')} and c.index = r.index and c.claim = r.token returning ${FINISHED}`,
+        where ${itsCall('c')} and c.claim = r.token returning ${FINISHED}`,
         { after: withFailures ? recordFailures(t) : '' },
       ),
   );

@@ -1,6 +1,6 @@
 import type { Failure, NewSettlement, TurnChanges } from '../../../replay/changes.js';
 import type { Choice } from '../../../replay/history.js';
-import { at, fromMilliseconds, won } from '../fragments.js';
+import { at, fromMilliseconds, itsCall, won } from '../fragments.js';
 import { statement } from '../statement.js';
 import { ofTurn, type TurnRow } from './turn-rows.js';
 
@@ -21,13 +21,12 @@ export const insertSettlements = statement<TurnRow<NewSettlement>>(
   },
   (t) => {
     const added = t.added('logs');
-    const its = (alias: string): string => `${at(`${alias}.stored_workflow_id`, 'r.run')} and ${alias}.index = r.index`;
     return `with settled as materialized (select * from ${t.rows} where ${won(t)}),
-    closed as (delete from ${t.calls} c using settled r where ${its('c')}),
-    stopped as (delete from ${t.timers} m using settled r where ${its('m')})
+    closed as (delete from ${t.calls} c using settled r where ${itsCall('c')}),
+    stopped as (delete from ${t.timers} m using settled r where ${itsCall('m')})
     insert into ${t.logs} (stored_workflow_id, index, kind, class, made_at, sequence, is_event, now, outcome, result, called_at${added.names})
     select r.run, r.index, r.kind, r.name, r.made_at, r.sequence, false, ${fromMilliseconds('r.time')}, r.outcome, r.payload,
-      coalesce((select c.created_at from ${t.calls} c where ${its('c')}), ${fromMilliseconds('r.time')})${added.values}
+      coalesce((select c.created_at from ${t.calls} c where ${itsCall('c')}), ${fromMilliseconds('r.time')})${added.values}
     from settled r
     on conflict (stored_workflow_id, index) do nothing`;
   },
