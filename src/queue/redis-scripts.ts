@@ -8,26 +8,62 @@ import { shareWrite } from './share-write.js';
 type Argument = string | number | Buffer | null | undefined;
 
 interface Script {
-  /** The two ways to begin a call, encoded: with the script's source, and with its hash. */
-  readonly bySource: string;
-  readonly byHash: string;
+  /** The two ways to begin a call: with the script's source, and with its hash. */
+  readonly bySource: readonly Argument[];
+  readonly byHash: readonly Argument[];
   readonly sentOn: WeakSet<object>;
 }
 
 const AS_TEXT = { replyEncoding: 'utf8' } as const;
 
-/** Redis's wire format, with one character for each byte. */
-function encode(values: readonly Argument[]): string {
-  let wire = '';
-  for (const value of values) {
-    let bytes: string;
-    if (typeof value === 'string') {
-      bytes = Buffer.byteLength(value) === value.length ? value : Buffer.from(value).toString('latin1');
-    } else {
-      bytes = typeof value === 'number' ? String(value) : (value?.toString('latin1') ?? '');
-    }
-    wire += `$${bytes.length}\r\n${bytes}\r\n`;
+/** The most that a value's type mark, length and line ends take. */
+const FRAMING = 16;
+let scratch = Buffer.allocUnsafeSlow(16_384);
+
+/** Gives where the text ends, or -1 if it is not ASCII. For short texts a loop beats a call into Node. */
+function writeAscii(text: string, start: number): number {
+  let seen = 0;
+  for (let at = 0; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    seen |= code;
+    scratch[start + at] = code;
   }
+  return seen < 0x80 ? start + text.length : -1;
+}
+
+function endLine(at: number): number {
+  scratch[at] = 0x0d;
+  scratch[at + 1] = 0x0a;
+  return at + 2;
+}
+
+function writeCount(mark: string, count: number, at: number): number {
+  return endLine(writeAscii(String(count), writeAscii(mark, at)));
+}
+
+function writeValue(value: string | Buffer, start: number): number {
+  const at = writeCount('$', value.length, start);
+  if (typeof value !== 'string') {
+    scratch.set(value, at);
+    return endLine(at + value.length);
+  }
+  const end = writeAscii(value, at);
+  return end === -1 ? writeValue(Buffer.from(value), start) : endLine(end);
+}
+
+/** One command in Redis's wire format. */
+function encode(head: readonly Argument[], values: readonly Argument[]): Buffer {
+  let at = writeCount('*', head.length + values.length, 0);
+  for (const part of [head, values]) {
+    for (const argument of part) {
+      const value = typeof argument === 'number' ? String(argument) : (argument ?? '');
+      const needed = at + 3 * value.length + FRAMING;
+      if (needed > scratch.length) scratch = Buffer.concat([scratch], 2 * needed);
+      at = writeValue(value, at);
+    }
+  }
+  const wire = Buffer.allocUnsafe(at);
+  scratch.copy(wire, 0, 0, at);
   return wire;
 }
 
@@ -47,7 +83,7 @@ class ScriptCall extends Command {
     const head = sentOn.has(socket) ? byHash : bySource;
     sentOn.add(socket);
     shareWrite(socket as Writable);
-    return Buffer.from(`*${this.#values.length + 3}\r\n${head}${encode(this.#values)}`, 'latin1');
+    return encode(head, this.#values);
   }
 }
 
@@ -58,8 +94,8 @@ class ScriptCall extends Command {
 export function streamlineScripts(client: RedisClient): void {
   client.defineCommand = (name, { lua, numberOfKeys }) => {
     const script: Script = {
-      bySource: encode(['eval', lua, numberOfKeys]),
-      byHash: encode(['evalsha', createHash('sha1').update(lua).digest('hex'), numberOfKeys]),
+      bySource: ['eval', lua, numberOfKeys],
+      byHash: ['evalsha', createHash('sha1').update(lua).digest('hex'), numberOfKeys],
       sentOn: new WeakSet(),
     };
     const send = (which: Script, values: Argument[]) =>

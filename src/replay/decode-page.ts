@@ -45,7 +45,7 @@ export async function decodePage(page: HistoryPage, codec: EngineCodec, replayed
       events: page.events.map((event) => decode(event, missing.get(event.sequence) ?? null)),
       settlements: page.settlements.map((settlement) => decode(settlement, null)),
     };
-    await Promise.all(loads);
+    if (loads.length > 0) await Promise.all(loads);
     return decoded;
   } catch (error) {
     await Promise.allSettled(loads);

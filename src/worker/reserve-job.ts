@@ -25,6 +25,18 @@ export function reserveJob(
 
   // The report of the job in hand then fetches the new one.
   errand.letGo();
-  const job = { queue: queue as string, runId: head.id, name, index, key, priority: priority ?? 0 };
-  return lane.reserve({ kind: 'attempt', ...job, delay: 0, urgent: false }, station.membership.state.generation);
+  return lane.reserve(
+    {
+      kind: 'attempt',
+      queue: queue as string,
+      runId: head.id,
+      name,
+      index,
+      key,
+      priority: priority ?? 0,
+      delay: 0,
+      urgent: false,
+    },
+    station.membership.state.generation,
+  );
 }

@@ -76,12 +76,30 @@ function toDrizzle({ text, params }: Statement): SQL {
   );
 }
 
+/** Notices are hints, so they are sent for what a batch means to do; Postgres delivers them only if it commits. */
+function notify(text: string, notices: readonly Notice[]): Statement {
+  return { text, params: [arrayLiteral(encodeNotices(notices))] };
+}
+
+/**
+ * The driver finds a template's prepared statement by identity, but hashes any other text on every call. It numbers a
+ * template's parameters itself, so those numbers go into a comment; the text refers to them as often as it likes.
+ */
+function toTemplate({ text, params }: Statement): TemplateStringsArray {
+  const strings = params.length === 0 ? [text] : ['/* ', ...params.slice(1).map(() => ' '), ` */ ${text}`];
+  return Object.assign(strings, { raw: strings });
+}
+
 /** The engine's connections, and the two ways it talks over them: prepared batches, and Drizzle. */
 export class Database {
   readonly client: postgres.Sql;
   readonly server: string;
   closed = false;
   readonly #orm: PostgresJsDatabase;
+  readonly #settings: Statement = { text: `select ${SETTINGS}`, params: [] };
+  readonly #notices: string;
+  readonly #settingsAndNotices: string;
+  readonly #templates = new Map<string, TemplateStringsArray>();
 
   constructor(
     readonly options: ConnectionOptions,
@@ -91,6 +109,8 @@ export class Database {
     this.client = openPool(options.databaseUrl, { prepare, max: poolSize, query_timeout: answerLimit });
     this.server = describeServer(options.databaseUrl);
     this.#orm = drizzle(this.client);
+    this.#notices = `select count(pg_notify('${layout.channel}', p)) from unnest($1::text[]) p`;
+    this.#settingsAndNotices = `select ${SETTINGS}, (${this.#notices})`;
   }
 
   /** For work whose size has no bound: a connection of its own, on which a query may take any time. */
@@ -113,10 +133,9 @@ export class Database {
    * process. Each sees what those before it did. Gives each one's rows, and none for a null.
    */
   async batch<Row>(statements: ReadonlyArray<Statement | null>, notices: readonly Notice[] = []): Promise<Row[][]> {
-    const mode = { prepare: this.options.prepare, simple: false };
-    const present = [this.#opening(`${SETTINGS} is null`, notices), ...statements.filter((it) => it !== null)];
+    const queries = [this.#query(notices.length === 0 ? this.#settings : notify(this.#settingsAndNotices, notices))];
+    for (const it of statements) if (it !== null) queries.push(this.#query(it));
     try {
-      const queries = present.map(({ text, params }) => this.client.unsafe(text, params as string[], mode));
       const results = (await this.client.batch(queries)) as unknown as Row[][];
       let next = 1;
       return statements.map((it) => (it === null ? [] : (results[next++] as Row[])));
@@ -137,7 +156,7 @@ export class Database {
     }
     const results: Row[][] = [];
     try {
-      for (const it of [...statements, notices.length === 0 ? null : this.#opening('true', notices)]) {
+      for (const it of [...statements, notices.length === 0 ? null : notify(this.#notices, notices)]) {
         const result = it === null ? [] : await owner.execute(toDrizzle(it));
         results.push(Array.isArray(result) ? result : result.rows);
       }
@@ -152,12 +171,12 @@ export class Database {
     await this.client.end({ timeout: 2 });
   }
 
-  /** Notices are hints, so they are sent for what a batch means to do; Postgres delivers them only if it commits. */
-  #opening(first: string, notices: readonly Notice[]): Statement {
-    if (notices.length === 0) return { text: `select ${first}`, params: [] };
-    return {
-      text: `select ${first}, (select count(pg_notify('${this.layout.channel}', p)) from unnest($1::text[]) p)`,
-      params: [arrayLiteral(encodeNotices(notices))],
-    };
+  #query(statement: Statement): postgres.PendingQuery<postgres.Row[]> {
+    let template = this.#templates.get(statement.text);
+    if (template === undefined) {
+      template = toTemplate(statement);
+      this.#templates.set(statement.text, template);
+    }
+    return this.client(template, ...statement.params);
   }
 }

@@ -36,13 +36,22 @@ export type StatementFor<Row> = (layout: Layout, rows: readonly Row[]) => Statem
 
 const SPECIAL = /["\\]/g;
 
+function itemLiteral(value: Scalar): string | number | boolean {
+  if (typeof value !== 'string') return value ?? 'NULL';
+  return `"${value.includes('"') || value.includes('\\') ? value.replace(SPECIAL, '\\$&') : value}"`;
+}
+
 export function arrayLiteral(values: readonly Scalar[]): string {
-  let text = '';
-  for (const value of values) {
-    if (typeof value === 'string') text += `,"${value.replace(SPECIAL, '\\$&')}"`;
-    else text += `,${value ?? 'NULL'}`;
+  return `{${values.map(itemLiteral).join()}}`;
+}
+
+function fieldLiteral<Row>([type, value]: Field<Row>, rows: readonly Row[]): string {
+  let text = '{';
+  for (let at = 0; at < rows.length; at++) {
+    const item = value(rows[at] as Row);
+    text += (at === 0 ? '' : ',') + itemLiteral(type === 'name' && typeof item === 'string' ? escapeText(item) : item);
   }
-  return `{${text.slice(1)}}`;
+  return `${text}}`;
 }
 
 export function namesLiteral(names: readonly string[]): string {
@@ -67,7 +76,8 @@ function compile<Row>(layout: Layout, fields: Fields<Row>, build: (parts: Parts)
   const text = build({
     ...layout.qualified,
     layout,
-    rows: `unnest(${arrays.join(', ')}) with ordinality as r(${names.join(', ')}, ord)`,
+    // In a select list the arrays are read in step; `from unnest(…)` would first copy each into a table of its own.
+    rows: `(select ${arrays.map((array) => `unnest(${array})`).join(', ')}, generate_subscripts(${arrays[0]}, 1)) as r(${names.join(', ')}, ord)`,
     first: (field) => `(${arrays[names.indexOf(field)]})[1]`,
     added(table) {
       const columns = layout.added[table].filter((it) => it.column.defaultFn ?? it.column.onUpdateFn ?? it.defaultSql);
@@ -96,17 +106,11 @@ export function statement<Row>(
       compiled = compile(layout, typeof fields === 'function' ? fields(layout) : fields, build);
       cache.set(layout, compiled);
     }
-    const params = compiled.fields.map(([type, value]) =>
-      arrayLiteral(type === 'name' ? rows.map((row) => escapeScalar(value(row))) : rows.map(value)),
-    );
+    const params = compiled.fields.map((field) => fieldLiteral(field, rows));
     for (const added of compiled.generated) {
       const length = rows.reduce((sum, row) => sum + inserts(row), 1);
       params.push(arrayLiteral(Array.from({ length }, () => generatedText(added))));
     }
     return { text: compiled.text, params };
   };
-}
-
-function escapeScalar(value: Scalar): Scalar {
-  return typeof value === 'string' ? escapeText(value) : value;
 }
