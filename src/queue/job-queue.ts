@@ -29,8 +29,8 @@ export interface ConsumerOptions {
 
 /** A job in its consumer's hand that was not given to the handler. */
 export interface Reservation {
-  /** Reports the job as done, which frees its place. */
-  release(): void;
+  /** Reports the job as done, which frees its place. Safe to call twice. */
+  readonly release: () => void;
 }
 
 export interface Consumer {

@@ -2,11 +2,12 @@ import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { IQueueBackend, JobJson, MinimalJob } from 'bullmq';
 import type { Job } from '../store/owed.js';
+import { Answers } from './answers.js';
 import { decodeJob, encodeReserved, LANE_META } from './job-format.js';
 import type { Consumer, ConsumerOptions, JobHandler, Reservation } from './job-queue.js';
 import { settlesWithin } from './patience.js';
 import type { Doorbell, QueueServer } from './queue-server.js';
-import { Reservations } from './reservations.js';
+import { type Request, Reservations } from './reservations.js';
 
 /** A job in hand. */
 interface Held {
@@ -33,6 +34,7 @@ const UPKEEP_INTERVAL = 1000;
 const UPKEEPS_PER_META = 5;
 /** While this process feeds the lane, most rings are for jobs that it has fetched already; so it listens less often. */
 const OWN_RING_PAUSE = 5;
+const RESERVATION_LIMIT = 250;
 const CLOSE_LIMIT = 1500;
 const NO_OPTIONS = {};
 
@@ -58,13 +60,9 @@ export class LaneConsumer implements Consumer {
   readonly #running = new Set<Held>();
   readonly #reservations = new Reservations();
   #finished: Held[] = [];
-  #answers: Array<{ readonly order: number; readonly act: () => void }> = [];
-  #requests = 0;
-  /** What to do once the request with this number, and so all those before it, have been answered. */
-  readonly #afterLastAnswer = new Map<number, () => void>();
+  readonly #answers = new Answers(() => this.#isQuiet && this.#onQuiet?.());
   /** Slots with neither a job nor a fetch on its way. */
   #free: number;
-  #unanswered = 0;
   /** Jobs added by this process since the last `send`. */
   #expected = 0;
   /** Fetches to make in search of jobs from elsewhere. It doubles for as long as the last of them finds one. */
@@ -139,24 +137,18 @@ export class LaneConsumer implements Consumer {
     for (const held of finished) {
       const fetchNext = fetchesNext(held);
       if (fetchNext) addReserved();
-      this.#occupy(this.#report(held, fetchNext), held.token, 0, !fetchNext);
+      this.#occupy(this.#report(held, fetchNext), held.token, 0, fetchNext);
     }
     if (!fetching) return;
     const fetches = Math.max(unfetched + reserved.length, 0) + probes;
     if (fetches > this.#free) this.#probeOwed = true;
     for (let left = Math.min(fetches, this.#free); left > 0; left--) {
-      const token = `${this.#tokenPrefix}${this.#requests}`;
+      const token = `${this.#tokenPrefix}${this.#answers.requests}`;
       this.#free--;
       addReserved();
-      this.#occupy(this.#lane.moveToActive(token), token, left === 1 ? probes * 2 : 0, false);
+      this.#occupy(this.#lane.moveToActive(token), token, left === 1 ? probes * 2 : 0, true);
     }
-    if (reserved.length === 0) return;
-    this.#fedSinceRing = true;
-    this.#afterLastAnswer.set(this.#requests - 1, () => {
-      if (!this.#reservations.giveUp(reserved)) return;
-      this.#clear = false;
-      this.#probe();
-    });
+    if (reserved.length > 0) this.#awaitReserved(reserved);
   }
 
   pause(): void {
@@ -179,7 +171,7 @@ export class LaneConsumer implements Consumer {
     // A handler that has only just returned is still to be reported.
     await nextTurn();
     for (const held of this.#running) this.#finish(held, 'untouched');
-    if (this.#unanswered > 0 || this.#finished.length > 0) {
+    if (!this.#isQuiet) {
       await settlesWithin(new Promise<void>((resolve) => (this.#onQuiet = resolve)), CLOSE_LIMIT);
     }
     this.#host.forget(this);
@@ -201,47 +193,45 @@ export class LaneConsumer implements Consumer {
   }
 
   /** Holds a slot until `request` is answered, and for as long as the job that it may bring is in hand. */
-  #occupy(request: Promise<unknown>, token: string, probesIfFound: number, probeIfEmpty: boolean): void {
-    const order = this.#requests++;
-    this.#unanswered++;
-    const answered = (act: () => void): void => {
-      if (this.#answers.push({ order, act }) === 1) process.nextTick(this.#actOnAnswers);
-    };
-    request.then(
-      (answer) =>
-        answered(() => {
-          const [job, id, , nextDue] = (answer ?? []) as Fetched;
-          if (job && id) {
-            if (probesIfFound > 0) this.#probe(probesIfFound);
-            this.#run(job, { id, token, outcome: undefined });
-          } else {
-            if (!probeIfEmpty) this.#clear = true;
-            this.#release(probeIfEmpty);
-            if (nextDue) this.#probeAt(nextDue);
-          }
-        }),
-      (error) =>
-        answered(() => {
-          const lost = isLostJob(error);
-          if (!lost) this.#failed(error);
-          // After any other failure the next upkeep probes, so that a failing server is not asked in a tight loop.
-          this.#release(lost);
-        }),
+  #occupy(request: Promise<unknown>, token: string, probesIfFound: number, fetches: boolean): void {
+    this.#answers.expect(
+      request,
+      (answer) => {
+        const [job, id, , nextDue] = (answer ?? []) as Fetched;
+        if (job && id) {
+          if (probesIfFound > 0) this.#probe(probesIfFound);
+          this.#run(job, { id, token, outcome: undefined });
+        } else {
+          if (fetches) this.#clear = true;
+          this.#release(!fetches);
+          if (nextDue) this.#probeAt(nextDue);
+        }
+      },
+      (error) => {
+        const lost = isLostJob(error);
+        if (!lost) this.#failed(error);
+        // After any other failure the next upkeep probes, so that a failing server is not asked in a tight loop.
+        this.#release(lost);
+      },
     );
   }
 
-  /** Answers that arrive together settle out of order, since they pass through different numbers of promises. */
-  readonly #actOnAnswers = (): void => {
-    const answers = this.#answers.sort((one, other) => one.order - other.order);
-    this.#answers = [];
-    for (const { act } of answers) act();
-    for (const { order } of answers) {
-      this.#afterLastAnswer.get(order)?.();
-      this.#afterLastAnswer.delete(order);
-    }
-    this.#unanswered -= answers.length;
-    if (this.#unanswered === 0 && this.#finished.length === 0) this.#onQuiet?.();
-  };
+  /** A commit waits for each of these, so they are not waited for long. */
+  #awaitReserved(requests: readonly Request[]): void {
+    const giveUp = (): void => {
+      clearTimeout(timer);
+      if (!this.#reservations.giveUp(requests)) return;
+      this.#clear = false;
+      this.#probe();
+    };
+    const timer = setTimeout(giveUp, RESERVATION_LIMIT);
+    this.#answers.afterLatest(giveUp);
+    this.#fedSinceRing = true;
+  }
+
+  get #isQuiet(): boolean {
+    return this.#answers.unanswered === 0 && this.#finished.length === 0;
+  }
 
   #release(probe: boolean): void {
     this.#free++;

@@ -1,78 +1,18 @@
 import { randomBytes } from 'node:crypto';
-import type { Decoded } from '../codec/codec-types.js';
 import { checkFunction, checkInteger } from '../define/checks.js';
 import { isDefinition } from '../define/definitions.js';
-import { ConfigError, SerializationError } from '../define/errors.js';
+import { ConfigError } from '../define/errors.js';
 import { checkName } from '../define/limits.js';
 import type { ChildOptions, RunOptions } from '../define/options.js';
 import { show } from '../define/show.js';
-import { isPromise } from '../define/validation.js';
 import type { Call, WorkflowContext } from '../define/workflow-context.js';
-import { type Calls, isTooManyCalls } from './calls.js';
-import type { Choices } from './choices.js';
+import { isTooManyCalls } from './calls.js';
 import { asUuid } from './derive.js';
 import { DurablePromise, refusedCall, stalledCall } from './durable-promise.js';
-import type { CallSignature } from './history.js';
-import type { Lifecycle } from './lifecycle.js';
-import type { Mailbox } from './mailbox.js';
 import type { OpenCall } from './open-call.js';
-import { Requests } from './requests.js';
-import type { Scope } from './scope.js';
-import type { Waits } from './waits.js';
-
-export interface Parts {
-  readonly scope: Scope;
-  readonly calls: Calls;
-  readonly choices: Choices;
-  readonly mailbox: Mailbox;
-  readonly waits: Waits;
-  readonly lifecycle: Lifecycle;
-  /** What the page being delivered has at an index, if anything. */
-  recordedAt(index: number): CallSignature | undefined;
-}
-
-function sideEffect({ scope, calls, recordedAt }: Parts, compute: () => unknown): unknown {
-  checkFunction(compute, 'the argument of ctx.sideEffect');
-  const run = (): unknown => scope.confine('ctx.sideEffect', compute);
-  // The run is blocked by now. Throwing from a stray callback would end the process, so the code gets its value.
-  if (!scope.admits('ctx.sideEffect')) return scope.delivering ? halt(scope) : run();
-
-  const call = calls.begin('sideEffect', '');
-  if (!call.fresh) {
-    calls.close(call);
-    const recorded = calls.recorded(call.index);
-    const signature = recorded?.row ?? recordedAt(call.index);
-    if (signature !== undefined) calls.check(signature);
-    if (recorded === undefined)
-      scope.mismatch(`at index ${call.index} the code called sideEffect, which the history does not have there`);
-    if (recorded === undefined || scope.fault !== null) return halt(scope);
-    if (recorded.row.outcome === 'failed') throw recorded.value;
-    return recorded.value;
-  }
-
-  const { codec } = scope.environment;
-  let payload: string;
-  try {
-    const value = run();
-    if (isPromise(value)) {
-      Promise.resolve(value).catch(() => {});
-      throw new SerializationError(
-        'ctx.sideEffect was given a function that returns a promise; use an activity to wait',
-        'value',
-      );
-    }
-    payload = codec.encode(value, { root: 'value', refuseModels: true });
-  } catch (error) {
-    throw calls.settleWithError(call, error);
-  }
-  calls.settle(call, 'completed', payload);
-  return (codec.decode(payload) as Decoded).value;
-}
-
-/** Stops the code of a copy that is about to be dropped. */
-function halt(scope: Scope): never {
-  throw scope.fault?.error;
-}
+import type { Parts } from './parts.js';
+import { parseNow, Requests } from './requests.js';
+import { sideEffect } from './side-effect.js';
 
 function version({ scope, choices, calls }: Parts, changeId: string, latest: number): number {
   checkName(changeId, 'the change id of ctx.version', scope.environment.limits.name);
@@ -176,7 +116,10 @@ export function createContext(parts: Parts): WorkflowContext {
     },
 
     async continueAsNew(input?: unknown) {
-      if (scope.admits('ctx.continueAsNew')) lifecycle.nextInput = codec.encode(input, { root: 'input' });
+      if (!scope.admits('ctx.continueAsNew')) return undefined as never;
+      // The next round would refuse it too, but with this one's compensations gone.
+      parseNow(scope.definition, input);
+      lifecycle.nextInput = codec.encode(input, { root: 'input' });
       return undefined as never;
     },
   };

@@ -19,7 +19,7 @@ import type { Scope } from './scope.js';
 const CHILD_KEYS = [...ROUTING_KEYS, 'id', 'tags', 'onParentClose'];
 
 /** Null where the schema is asynchronous: replay cannot wait, so whoever runs the work validates it. */
-function parseNow(definition: Definition | undefined, input: unknown): { value: unknown } | null {
+export function parseNow(definition: Definition | undefined, input: unknown): { value: unknown } | null {
   if (definition === undefined) return null;
   const result = validate(definition, input);
   if (!isPromise(result)) return { value: accepted(result) };

@@ -1,6 +1,6 @@
 import type { Calls } from './calls.js';
 import type { TurnChanges } from './changes.js';
-import type { Parts } from './context.js';
+import type { Parts } from './parts.js';
 import type { Scope } from './scope.js';
 import { reportUnawaited } from './unawaited.js';
 

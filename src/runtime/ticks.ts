@@ -1,7 +1,8 @@
-import { CronExpressionParser } from 'cron-parser';
-import { LRUCache } from 'lru-cache';
 import { ConfigError } from '../define/errors.js';
-import { messageOf, show } from '../define/show.js';
+import { show } from '../define/show.js';
+import { type CronLine, checkCronLine, cronLine } from './cron-line.js';
+import { firstPassing } from './first-passing.js';
+import { isTimeZone, latestWallTime, nextChange, offsetAt } from './time-zones.js';
 
 /** When a schedule ticks: by a cron line read in a time zone, or every so many milliseconds. */
 export interface Timing {
@@ -10,87 +11,7 @@ export interface Timing {
   readonly timezone: string;
 }
 
-/** A cron line over wall-clock times, each written as if it were UTC. Summer time is dealt with here, not by the parser. */
-interface CronLine {
-  readonly everyHour: boolean;
-  /** The first match strictly after `wall`. */
-  next(wall: number): number;
-}
-
 const SECOND = 1000;
-const DAY = 86_400_000;
-/** No zone has changed its offset and changed it back within this time. */
-const SHORTEST_SEASON = 6 * DAY;
-const SHORTHANDS = new Map([
-  ['@yearly', '0 0 1 1 *'],
-  ['@annually', '0 0 1 1 *'],
-  ['@monthly', '0 0 1 * *'],
-  ['@weekly', '0 0 * * 0'],
-  ['@daily', '0 0 * * *'],
-  ['@midnight', '0 0 * * *'],
-  ['@hourly', '0 * * * *'],
-]);
-const CRON_FORM =
-  'use five fields (minute, hour, day of month, month, day of week) such as "30 2 * * 1-5", six with seconds first, ' +
-  `or one of ${[...SHORTHANDS.keys()].join(', ')}`;
-
-const lines = new LRUCache<string, CronLine>({ max: 1000, memoMethod: (cron) => parseLine(cron) });
-const zones = new LRUCache<string, Intl.DateTimeFormat>({
-  max: 100,
-  memoMethod: (timeZone) => new Intl.DateTimeFormat('en-US', { timeZone, timeZoneName: 'longOffset' }),
-});
-
-function parseLine(cron: string): CronLine {
-  const fields = (SHORTHANDS.get(cron.trim().toLowerCase()) ?? cron).split(/\s+/).filter(Boolean);
-  if (fields.length !== 5 && fields.length !== 6) {
-    throw new Error(fields.length === 0 ? 'it is empty' : `it has ${fields.length} of the 5 or 6 fields`);
-  }
-  // Without a seed, `H` would mean a different time in each process.
-  const expression = CronExpressionParser.parse(fields.join(' '), { tz: 'UTC', hashSeed: cron });
-  return {
-    everyHour: expression.fields.hour.values.length === 24,
-    next(wall) {
-      expression.reset(new Date(Math.floor(wall / SECOND) * SECOND));
-      return expression.next().getTime();
-    },
-  };
-}
-
-/** How far the zone's clocks are ahead of UTC at a moment. */
-function offsetAt(timezone: string, time: number): number {
-  const [, sign, hours = 0, minutes = 0, seconds = 0] =
-    /GMT([+−-])(\d+):(\d+)(?::(\d+))?/.exec(zones.memo(timezone).format(time)) ?? [];
-  return (sign === '+' ? SECOND : -SECOND) * (Number(hours) * 3600 + Number(minutes) * 60 + Number(seconds));
-}
-
-/** The first whole number above `low` that passes `test`, given that `high` does and so do all between the two. */
-function firstPassing(low: number, high: number, test: (value: number) => boolean): number {
-  let [failing, passing] = [low, high];
-  while (passing - failing > 1) {
-    const middle = Math.floor((failing + passing) / 2);
-    if (test(middle)) passing = middle;
-    else failing = middle;
-  }
-  return passing;
-}
-
-/** The first moment after `from`, up to `to`, at which the zone's clocks are changed. */
-function nextChange(timezone: string, from: number, to: number): number | undefined {
-  const offset = offsetAt(timezone, from);
-  const changed = (time: number): boolean => offsetAt(timezone, time) !== offset;
-  for (let start = from; start < to; start += SHORTEST_SEASON) {
-    const end = Math.min(start + SHORTEST_SEASON, to);
-    if (changed(end)) return firstPassing(start, end, changed);
-  }
-  return undefined;
-}
-
-/** The latest time that the zone's clocks have shown by `time`: later than they show now, if they have just gone back. */
-function latestWallTime(timezone: string, time: number): number {
-  const wall = time + offsetAt(timezone, time);
-  const change = nextChange(timezone, time - DAY, time);
-  return change === undefined ? wall : Math.max(wall, change - 1 + offsetAt(timezone, change - 1));
-}
 
 function nextCronTick(line: CronLine, timezone: string, after: number): number {
   let from = after;
@@ -108,10 +29,7 @@ function nextCronTick(line: CronLine, timezone: string, after: number): number {
 
 /** Throws a `ConfigError` unless `timing` will tick. `owner` is a phrase such as `schedule "nightly"`. */
 export function checkTiming({ cron, every, timezone }: Timing, owner: string): void {
-  try {
-    if (typeof timezone !== 'string') throw new TypeError('not a string');
-    zones.memo(timezone);
-  } catch {
+  if (!isTimeZone(timezone)) {
     throw new ConfigError(
       `timezone of ${owner} is ${show(timezone)}; use an IANA name such as "America/New_York", or "UTC"`,
     );
@@ -123,18 +41,7 @@ export function checkTiming({ cron, every, timezone }: Timing, owner: string): v
     if (Number.isFinite(every) && every >= 1) return;
     throw new ConfigError(`every of ${owner} is ${show(every)}; use a duration of at least 1 ms, such as "5 minutes"`);
   }
-  const subject = `cron of ${owner} is ${show(cron)}`;
-  if (typeof cron !== 'string') throw new ConfigError(`${subject}; ${CRON_FORM}`);
-  let line: CronLine | undefined;
-  try {
-    line = lines.memo(cron);
-    line.next(0);
-  } catch (error) {
-    if (line || /day of month definition/.test(messageOf(error))) {
-      throw new ConfigError(`${subject}, which can never fire; name a day that its months have, or L for the last`);
-    }
-    throw new ConfigError(`${subject}, which is not a cron line (${show(messageOf(error))}); ${CRON_FORM}`);
-  }
+  checkCronLine(cron, owner);
 }
 
 /**
@@ -143,7 +50,7 @@ export function checkTiming({ cron, every, timezone }: Timing, owner: string): v
  */
 export function nextTick(timing: Timing, after: number): number {
   if (timing.cron === undefined) return after + (timing.every as number);
-  return nextCronTick(lines.memo(timing.cron), timing.timezone, Math.floor(after));
+  return nextCronTick(cronLine(timing.cron), timing.timezone, Math.floor(after));
 }
 
 /** The last tick at or before `now`, given that `first` is a tick at or before it. */

@@ -1,14 +1,18 @@
+import { ConnectionError } from '../define/errors.js';
 import type { ClaimedAttempt } from '../store/attempt-store.js';
 import type { Job, Owed } from '../store/owed.js';
 import type { Errand } from './errand.js';
 import { type Hold, Leases } from './leases.js';
 import { Pacer } from './pacer.js';
 import { handBack, performAttempt, type Verdict } from './perform-attempt.js';
+import { releaseUnheard } from './release-unheard.js';
 import { attemptFields } from './run-body.js';
 import type { Station } from './station.js';
 import type { Turns } from './turns.js';
 
 const SUSPECT_DELAY = 250;
+/** A worker that cannot reach Postgres for this long gives the job back, since others may be able to. */
+const CLAIM_PATIENCE = 2000;
 
 /** Claims attempts, runs them, and stores what came of them. `errand` gathers all that follows from one job. */
 export class Attempts {
@@ -61,7 +65,8 @@ export class Attempts {
       since = clock.elapsed();
       return store.claim(request);
     };
-    const reply = await station.persist(claim).catch((error) => {
+    const reply = await station.persist(claim, CLAIM_PATIENCE).catch((error) => {
+      if (error instanceof ConnectionError) releaseUnheard(station, request);
       station.slots.give();
       throw error;
     });
@@ -107,10 +112,12 @@ export class Attempts {
     // A cancelled attempt's run may have been terminated, and then its copy here must not be given the result.
     const joins = takesTurn && !hold.cancelled && !hold.lost;
     const now = attempt.now + station.runtime.clock.elapsed() - hold.claimedAt;
+    if (joins && 'finish' in verdict && (await turns.join(attempt, verdict.finish, now, errand))) return;
+
+    errand.letGoOfJob();
     let owed: readonly Owed[] | null;
     if ('committed' in verdict) owed = verdict.committed;
     else if ('release' in verdict) owed = await station.persist(() => store.release(verdict.release));
-    else if (joins && (await turns.join(attempt, verdict.finish, now, errand))) return;
     else owed = await station.persist(() => store.finish(verdict.finish));
 
     if (takesTurn) turns.follow(attempt.runId, owed ?? [], errand);

@@ -9,7 +9,7 @@ import type { Job, Owed } from '../store/owed.js';
 import { whyNotRetry } from '../store/retryable.js';
 import type { TurnCommit } from '../store/run-store.js';
 import type { Errand } from './errand.js';
-import { untried } from './perform-attempt.js';
+import { releaseUnheard } from './release-unheard.js';
 import { reserveJob } from './reserve-job.js';
 import type { Station } from './station.js';
 
@@ -77,19 +77,6 @@ function announce(station: Station, { head, changes: { ending, processed }, resu
   if (status === 'failed') station.runtime.logger.warn(run, `the run failed: ${station.describe(result)}`);
 }
 
-/** A commit whose reply was lost may have claimed these. Giving them back spares each a lease and an attempt. */
-function releaseUnheard(station: Station, head: RunHead, calls: readonly ActivityCall[], token: string): void {
-  for (const { index } of calls) {
-    const release = untried({ runId: head.id, index, token });
-    station
-      .persist(() => station.runtime.store.release(release))
-      .then(
-        (owed) => station.dispatcher.send(owed ?? []),
-        (error) => station.report(error, 'handing back an activity'),
-      );
-  }
-}
-
 /** A child that a retried run calls again starts over if it was cancelled or undone. One that can be resumed has been. */
 async function restartAdopted(station: Station, { head, changes }: Turn): Promise<void> {
   const { store, token } = station.runtime;
@@ -110,7 +97,9 @@ export async function commitTurn(station: Station, turn: Turn, errand: Errand): 
   if (changes.ending === null && changes.calls.some((call) => call.kind === 'child' && call.adopts))
     await restartAdopted(station, turn);
   const revision = station.stamp();
-  const reserving = reserveJob(station, head, changes, revision, errand);
+  // Only now, so that the report of the job in hand can fetch the one that is reserved.
+  errand.letGoOfJob();
+  const reserving = reserveJob(station, head, changes, revision);
   const reservation = reserving && (await reserving);
   // With its job in hand, an activity is claimed just as a local one is.
   if (reservation) changes = { ...changes, calls: [{ ...(changes.calls[0] as ActivityCall), local: true }] };
@@ -121,7 +110,8 @@ export async function commitTurn(station: Station, turn: Turn, errand: Errand): 
 
   const since = clock.elapsed();
   const committed = await store.commit({ head, revision, changes, joined, localClaim }).catch((error) => {
-    if (error instanceof ConnectionError) releaseUnheard(station, head, locals, revision);
+    if (error instanceof ConnectionError)
+      for (const { index } of locals) releaseUnheard(station, { runId: head.id, index, token: revision });
     reservation?.release();
     throw error;
   });

@@ -52,14 +52,14 @@ export function jobHandler(station: Station, turns: Turns, attempts: Attempts): 
       station.report(error, `a ${job.kind} job`, { workflowId: job.runId, name: job.name });
       return backoff(job.returns + 5);
     } finally {
-      await errand.idle();
+      await errand.finished();
     }
   };
 
   return (job) => {
     if (station.stopping) return Promise.resolve(0);
     return new Promise((resolve) => {
-      const errand = new Errand(job.kind === 'attempt' ? () => resolve(undefined) : undefined);
+      const errand = new Errand(station, job.kind === 'attempt' ? () => resolve(undefined) : undefined);
       station.inFlight.add(handle(job, errand).then(resolve));
     });
   };

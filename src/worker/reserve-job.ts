@@ -1,7 +1,6 @@
 import type { Reservation } from '../queue/job-queue.js';
 import type { TurnChanges } from '../replay/changes.js';
 import type { RunHead } from '../replay/history.js';
-import type { Errand } from './errand.js';
 import type { Station } from './station.js';
 
 /**
@@ -13,7 +12,6 @@ export function reserveJob(
   head: RunHead,
   { calls, cancels, ending, nextRound }: TurnChanges,
   key: string,
-  errand: Errand,
 ): Promise<Reservation | null> | null {
   const [call] = calls;
   if (calls.length !== 1 || call?.kind !== 'activity' || call.local || call.gate !== null) return null;
@@ -23,8 +21,6 @@ export function reserveJob(
   if (!lane?.isClear || !station.settings.activities.has(name) || station.slots.inUse === station.slots.size)
     return null;
 
-  // The report of the job in hand then fetches the new one.
-  errand.letGo();
   return lane.reserve(
     {
       kind: 'attempt',

@@ -39,6 +39,8 @@ export class Station {
   readonly inFlight = new Tasks();
   readonly listeners = new Map<string, Set<Listener>>();
   readonly counts = { turns: 0, cacheHits: 0, cacheMisses: 0, sweptJobs: 0, expiredLeases: 0 };
+  /** Errands that go on after their job has been reported as done. */
+  joblessErrands = 0;
   /** Takes no new work. */
   stopping = false;
   /** Has given up on the work that it had. */
@@ -76,8 +78,10 @@ export class Station {
     return this.suspects.take({ clock: this.runtime.clock, milliseconds: SUSPECT_PATIENCE });
   }
 
-  persist<Result>(write: () => Promise<Result>): Promise<Result> {
-    return persist(this.runtime.clock, () => !this.stopped, write);
+  persist<Result>(write: () => Promise<Result>, patience = Number.POSITIVE_INFINITY): Promise<Result> {
+    const { clock } = this.runtime;
+    const deadline = clock.elapsed() + patience;
+    return persist(clock, () => !this.stopped && clock.elapsed() < deadline, write);
   }
 
   /** `event` is built only if someone listens. */

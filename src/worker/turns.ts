@@ -247,9 +247,10 @@ export class Turns {
     if (won === null) return null;
     copy.committed(won.revision, changes);
     // They begin once this turn has put its copy back, so that their results can join it.
-    const own = won.reservation && new Errand(won.reservation.release);
-    for (const attempt of won.claimed) (own ?? errand).add(this.runClaimed(attempt, won.since, own ?? errand));
-    if (own) this.station.inFlight.add(own.idle().then(own.letGo));
+    const { claimed, since, reservation } = won;
+    const next = reservation === null ? errand : new Errand(this.station, reservation.release);
+    for (const attempt of claimed) next.add(this.runClaimed(attempt, since, next));
+    if (reservation !== null) this.station.inFlight.add(next.finished().then(reservation.release));
     return won;
   }
 

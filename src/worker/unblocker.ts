@@ -36,12 +36,12 @@ export class Unblocker {
   /** The run is marked as tried by now, so a try that came to nothing is this worker's to repeat. */
   async #try(runId: string): Promise<void> {
     const { station } = this;
-    const errand = new Errand();
+    const errand = new Errand(station);
     const turn = this.turns.take({ runId, blocked: true }, errand).catch((error) => {
       station.report(error, 'trying a blocked run', { workflowId: runId });
       return RETRY_DELAY;
     });
-    station.inFlight.add(turn.then(() => errand.idle()));
+    station.inFlight.add(turn.then(() => errand.finished()));
     const delay = await turn;
     if (delay !== undefined)
       void pause(station.runtime.clock, delay).then(() => (station.stopping ? undefined : this.#try(runId)));

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { sql } from 'drizzle-orm';
 import { type ActivityContext, defineActivity, defineWorkflow, type WorkflowContext } from 'drover';
 import { note, serveWorker } from '../support/serve-worker.js';
-import { doubleJobs, withStore } from '../support/tamper.js';
+import { doubleJobs, reserving, withStore } from '../support/tamper.js';
 import { KINDS, type Kind, type Plan, STYLES, type Step } from './plan.js';
 
 let bodies = 0;
@@ -81,6 +81,6 @@ await serveWorker(
     doubles: doubleJobs(10),
     sweeper: withStore(() => ({ sweep: async () => ({ owed: [], expired: 0, more: false }) })),
     // A short run may have no attempt among its every tenth job.
-    claims: (runtime) => sameToken(doubleJobs(1)(runtime)),
+    claims: (runtime) => sameToken(doubleJobs(1)(reserving(false)(runtime))),
   },
 );

@@ -5,9 +5,11 @@ import { resolveServers } from '../../src/runtime/resolve-options.js';
 import { resolveLayout } from '../../src/store/postgres/layout.js';
 import { openPostgresStore } from '../../src/store/postgres/postgres-store.js';
 import { startCuttingProxy } from '../support/cutting-proxy.js';
+import { eventually } from '../support/eventually.js';
 import { gate } from '../support/fleet.js';
+import { redisUrl } from '../support/servers.js';
 import { withStore } from '../support/tamper.js';
-import { faultTest } from './stage.js';
+import { faultTest, faultTestWith } from './stage.js';
 
 faultTest('a result that waited out an outage longer than its lease is stored, not worked out again', async (props) => {
   const { client, worker, sql, notes, attempts, release } = await props.open();
@@ -50,4 +52,20 @@ faultTest('a worker whose connections to Postgres go silent makes new ones', asy
 
   const run = await client.start('call', {});
   expect([await run.result({ timeout: '40s' }), attempts(run.id)]).toEqual(['attempt 1', [1]]);
+});
+
+faultTestWith(redisUrl)('a worker that reaches Redis but not Postgres leaves its jobs to others', async (props) => {
+  const { client, worker, options, logs, attempts } = await props.open();
+  const proxy = await props.own(startCuttingProxy(options.databaseUrl));
+  const asked = gate();
+  const noteClaims = withStore((store) => ({ claim: (request) => store.claim(request).finally(asked.open) }));
+  await worker({ databaseUrl: proxy.url, workflows: [] }, noteClaims);
+  await worker({ activities: [] });
+  await proxy.stop();
+  await eventually(() => logs.some(({ message }) => message.includes('out of reach')));
+  const run = await client.start('call', {});
+  await asked.opened;
+
+  await worker();
+  expect([await run.result({ timeout: '25s' }), attempts(run.id)]).toEqual(['attempt 1', [1]]);
 });

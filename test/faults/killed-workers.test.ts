@@ -12,8 +12,7 @@ describe.each(backends)('a worker that is killed, on $name', ({ redisUrl }) => {
   ]) {
     faultTest(`${when} is taken over in time, and the activity runs once`, async ({ open }) => {
       const { client, spawn, standby, notes, attempts } = await open({ redisUrl });
-      // A victim that knew the activity would claim it in its commit.
-      const [takeOver] = await Promise.all([standby(), spawn({ tampers: [tamper], options: { activities: [] } })]);
+      const [takeOver] = await Promise.all([standby(), spawn({ tampers: [tamper, 'never reserve'] })]);
       const run = await client.start('call', {});
       const death = await notes('SIGKILL');
       await takeOver();
@@ -23,6 +22,17 @@ describe.each(backends)('a worker that is killed, on $name', ({ redisUrl }) => {
       expect((await notes('began')).at - death.at).toBeLessThan(TAKEOVER);
     });
   }
+
+  faultTest('just after a commit that claimed its activity costs that attempt, which never began', async ({ open }) => {
+    const { client, spawn, standby, notes, attempts } = await open({ redisUrl });
+    const [takeOver] = await Promise.all([standby(), spawn({ tampers: ['die after commit', 'reserve'] })]);
+    const run = await client.start('call', {});
+    const death = await notes('SIGKILL');
+    await takeOver();
+
+    expect([await run.result(), attempts(run.id)]).toEqual(['attempt 2', [2]]);
+    expect((await notes('began')).at - death.at).toBeLessThan(TAKEOVER);
+  });
 
   faultTest('between a result and its turn leaves a result that is never worked out again', async ({ open }) => {
     const { client, spawn, standby, notes, attempts } = await open({ redisUrl });

@@ -1,6 +1,9 @@
 import { describe, expect } from '@jest/globals';
 import { startCuttingProxy } from '../support/cutting-proxy.js';
+import { reserving } from '../support/tamper.js';
 import { faultTest, type Props } from './stage.js';
+
+const WITH_RESERVED_JOB = 'a turn that claims a queued activity';
 
 /** A fleet, and a way to reach its Postgres that loses the acknowledgement of the commit that makes `rows` exist. */
 async function openCutFleet({ open, own }: Props, rows: string) {
@@ -35,6 +38,7 @@ describe('when the acknowledgement of a commit is lost', () => {
   for (const [commit, style, rows, cacheSize] of [
     ['a turn', 'queued', 'workflow_calls'],
     ['a turn that claims a local activity', 'local', 'workflow_calls'],
+    [WITH_RESERVED_JOB, 'queued', 'workflow_calls'],
     ['a claim', 'queued', 'workflow_calls where claim is not null'],
     ['a result', 'queued', 'workflow_logs', 0],
     ['a result joined with its turn', 'queued', 'workflow_logs'],
@@ -42,7 +46,7 @@ describe('when the acknowledgement of a commit is lost', () => {
   ] as const) {
     faultTest(`${commit} is not doubled and uses up no attempt`, async (props) => {
       const { client, worker, attempts, writes, cut, proxied } = await openCutFleet(props, rows);
-      await worker({ ...proxied, cacheSize });
+      await worker({ ...proxied, cacheSize }, reserving(commit === WITH_RESERVED_JOB));
       const run = await client.start('call', { style });
       await cut;
       const cutAt = Date.now();

@@ -44,18 +44,23 @@ describe('a worker that wakes from a pause longer than its lease', () => {
     expect(await run.result()).toBe('attempt 2');
   });
 
-  faultTest('does not begin the body of an attempt that it had only claimed', async ({ open }) => {
-    const { client, spawn, worker, notes, attempts } = await open();
-    const sleeper = await spawn({ tampers: ['pause after claim', 'note reports'] });
-    const run = await client.start('call', {});
-    await notes('SIGSTOP');
-    await worker();
-    expect(await run.result()).toBe('attempt 2');
+  for (const [how, ...tampers] of [
+    ['by its job', 'never reserve', 'pause after claim'],
+    ['with its turn', 'reserve', 'pause after commit'],
+  ]) {
+    faultTest(`does not begin the body of an attempt that it had only claimed ${how}`, async ({ open }) => {
+      const { client, spawn, worker, notes, attempts } = await open();
+      const sleeper = await spawn({ tampers: [...tampers, 'note reports'] });
+      const run = await client.start('call', {});
+      await notes('SIGSTOP');
+      await worker();
+      expect(await run.result()).toBe('attempt 2');
 
-    sleeper.resume();
-    await notes('reported');
-    expect(attempts(run.id)).toEqual([2]);
-  });
+      sleeper.resume();
+      await notes('reported');
+      expect(attempts(run.id)).toEqual([2]);
+    });
+  }
 
   faultTest('loses the turn that it was about to commit', async ({ open }) => {
     const { client, spawn, worker, notes, attempts } = await open();

@@ -3,7 +3,7 @@ import { describe, expect } from '@jest/globals';
 import { defineActivity, defineWorkflow } from 'drover';
 import { eventually } from '../support/eventually.js';
 import { backends, createDatabase } from '../support/servers.js';
-import { doubleJobs, hurryUpkeep, withStore } from '../support/tamper.js';
+import { doubleJobs, hurryUpkeep, reserving, withStore } from '../support/tamper.js';
 import { STYLES } from './definitions.js';
 import { faultTest } from './stage.js';
 
@@ -12,7 +12,7 @@ const outcomesOf = async (run) => (await run.history()).filter(({ kind }) => kin
 describe.each(backends)('on $name', ({ redisUrl }) => {
   faultTest('every job delivered twice runs nothing twice', async ({ open }) => {
     const { client, worker, attempts, writes } = await open({ redisUrl });
-    await Promise.all([1, 2].map(() => worker({}, doubleJobs(1))));
+    await Promise.all([1, 2].map(() => worker({}, doubleJobs(1), reserving(false))));
     const calls = await Promise.all(STYLES.map((style) => client.start('call', { style, takes: 100 })));
     const naps = await client.startMany('nap', Array(10).fill({ input: 50 }));
     const retried = await client.start('call', { retryAfter: 50 });

@@ -1,7 +1,7 @@
 // The worker process of the fault tests, with the work that would be the end of a test's own process.
 import { defineActivity, defineWorkflow } from 'drover';
 import { note, orders, serveWorker } from '../support/serve-worker.js';
-import { hurryUpkeep, type Tamper, withStore } from '../support/tamper.js';
+import { hurryUpkeep, reserving, type Tamper, withStore } from '../support/tamper.js';
 import { defineWork } from './definitions.js';
 import { strains } from './strains.js';
 
@@ -63,6 +63,9 @@ await serveWorker(
         return store.commit(commit).finally(() => note('committed'));
       },
     })),
+    reserve: reserving(true),
+    'never reserve': reserving(false),
+    'pause after commit': after('commit', () => raise('SIGSTOP')),
     'pause after claim': after('claim', () => raise('SIGSTOP')),
     'note reports': (runtime) =>
       ['finish', 'release'].reduce((it, operation) => after(operation, () => note('reported'))(it), runtime),

@@ -1,5 +1,7 @@
 import { afterEach, describe, expect, test } from '@jest/globals';
 import { ConnectionError } from '../../src/define/errors.js';
+import { eventually } from '../support/eventually.js';
+import { gate } from '../support/fleet.js';
 import { backends, createDatabase } from '../support/servers.js';
 import { closeAll, collect, job, jobs, never, open, postgresTarget, redisTarget } from './queue-rig.js';
 import { startHolder } from './start-holder.js';
@@ -55,6 +57,29 @@ describe.each(backends)('on $name', ({ redisUrl }) => {
     await queue.add([...added, job('urgent1', { urgent: true, priority: -5 }), job('urgent2', { urgent: true })], 0);
     const order = await collect(queue).ids(10);
     expect(order.join(' ')).toBe('urgent1 urgent2 top1 top2 one zero1 zero2 minus low1 low2');
+  });
+
+  test('a reserved job comes back to the consumer that added it, and holds a place until it is released', async () => {
+    const { queue } = await open(target);
+    const { consumer, seen, ids } = collect(queue);
+    const reservation = await eventually(() => consumer.isClear && consumer.reserve(job('mine'), 0));
+    expect(await consumer.reserve(job('no room'), 0)).toBeNull();
+    await queue.add([job('next')], 0);
+    expect(seen).toEqual([]);
+    reservation.release();
+    expect(await ids(1)).toEqual(['next']);
+  });
+
+  test('a reserved job overtakes no other, and is dropped when its time comes', async () => {
+    const { queue } = await open(target);
+    await queue.add([job('held'), job('ahead')], 0);
+    const held = gate<undefined>();
+    const { consumer, ids } = collect(queue, {}, ({ runId }) => (runId === 'held' ? held.opened : undefined));
+    await ids(1);
+    held.open(undefined);
+    expect([await consumer.reserve(job('reserved'), 0), consumer.isClear]).toEqual([null, false]);
+    await queue.add([job('last')], 0);
+    expect(await ids(3)).toEqual(['held', 'ahead', 'last']);
   });
 
   test('a large add keeps its order and drops its duplicates', async () => {

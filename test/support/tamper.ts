@@ -23,6 +23,16 @@ export const doubleJobs =
     return runtime;
   };
 
+/** Has the worker always or never try to claim an activity in its turn's commit, whatever it has seen of the queue. */
+export const reserving =
+  (isClear: boolean): Tamper =>
+  (runtime) => {
+    const { queue } = runtime;
+    const consume = queue.consume.bind(queue);
+    queue.consume = (...args) => Object.defineProperty(consume(...args), 'isClear', { value: isClear });
+    return runtime;
+  };
+
 /** Has the worker do its chores of every second each `interval` milliseconds instead. */
 export const hurryUpkeep =
   (interval: number): Tamper =>

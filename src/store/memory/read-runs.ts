@@ -1,6 +1,6 @@
 import type { RunStatus } from '../../define/status.js';
+import { decodeCursor, encodeCursor } from '../cursor.js';
 import { wordPattern } from '../id-word.js';
-import { decodeCursor, encodeCursor } from '../postgres/cursor.js';
 import type { EndedCount, QueueBacklog, RunDetail, RunFilter, RunRow, RunState } from '../reading-store.js';
 import type { Run, Tables } from './rows.js';
 

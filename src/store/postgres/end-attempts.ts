@@ -1,6 +1,7 @@
 import { sql } from 'drizzle-orm';
 import { drizzle, type PostgresJsDatabase } from 'drizzle-orm/postgres-js';
 import type postgres from 'postgres';
+import { ConnectionError } from '../../define/errors.js';
 import type { AttemptResult, Claim, Release } from '../attempt-store.js';
 import type { Owed } from '../owed.js';
 import { type Database, openPool } from './database.js';
@@ -124,6 +125,7 @@ export class ActivityTransactions {
   }
 
   #orm(): PostgresJsDatabase {
+    if (this.db.closed) throw new ConnectionError('the store has been closed');
     if (this.#pool === undefined) {
       const { databaseUrl, prepare, poolSize } = this.db.options;
       const client = openPool(databaseUrl, { prepare, max: poolSize });

@@ -37,6 +37,10 @@ export function translate(thrown: unknown, server: string): unknown {
       `Postgres at ${server} is out of reach (${reason}); check that it is running, and DATABASE_URL`,
     );
   }
+  // A full disk or memory passes as an outage does, and a finished attempt should wait for that as well.
+  if (code.startsWith('53')) {
+    return new ConnectionError(`Postgres at ${server} is out of resources (${reason}); check its disk and memory`);
+  }
   const advice = PREPARED_ELSEWHERE.has(code)
     ? '; behind a pooler such as PgBouncer before 1.21, set prepare: false'
     : '';

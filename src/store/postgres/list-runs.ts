@@ -1,10 +1,11 @@
 import { desc, type SQL, sql } from 'drizzle-orm';
 import type { PostgresJsDatabase } from 'drizzle-orm/postgres-js';
+import { decodeCursor, encodeCursor, type Place } from '../cursor.js';
 import type { RunFilter, RunPage, RunRow } from '../reading-store.js';
-import { decodeCursor, encodeCursor, microsecondsOf, type Place, timeOfPlace } from './cursor.js';
 import type { Database } from './database.js';
 import { codeOf } from './failures.js';
 import { timeAt } from './orm-values.js';
+import { microsecondsOf, timeOfPlace } from './place-times.js';
 import { summaryColumns } from './read-runs.js';
 import { passes, valueConditions } from './run-filter.js';
 import { along, type Lane, routesFor } from './run-lanes.js';

@@ -1,6 +1,7 @@
+import { decodeCursor, encodeCursor, type Place } from '../cursor.js';
 import { unescapeText } from './any-text.js';
-import { decodeCursor, encodeCursor, fromMicroseconds, type Place, toMicroseconds } from './cursor.js';
 import { fromMilliseconds } from './fragments.js';
+import { fromMicroseconds, toMicroseconds } from './place-times.js';
 import type { Fields, Parts } from './statement.js';
 
 // The walk over old runs that both kinds of pruning make.

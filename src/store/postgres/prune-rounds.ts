@@ -1,6 +1,6 @@
+import { encodeCursor, type Place } from '../cursor.js';
 import { unescapeText } from './any-text.js';
 import { untilUncontended } from './batcher.js';
-import { encodeCursor, type Place } from './cursor.js';
 import type { Database } from './database.js';
 import { at } from './fragments.js';
 import { cursorAfter, cutoffOf, nextOldRuns, walkFields, walkFrom } from './old-runs.js';

@@ -1,7 +1,7 @@
+import type { Place } from '../cursor.js';
 import type { PruneBatch } from '../upkeep-store.js';
 import { unescapeText } from './any-text.js';
 import { untilUncontended } from './batcher.js';
-import type { Place } from './cursor.js';
 import type { Database } from './database.js';
 import { at } from './fragments.js';
 import { cursorAfter, cutoffOf, nextOldRuns, walkFields, walkFrom } from './old-runs.js';

@@ -1,10 +1,11 @@
 import { and, arrayContains, eq, gte, inArray, like, lt, type SQL, sql } from 'drizzle-orm';
+import type { Place } from '../cursor.js';
 import { wordPattern } from '../id-word.js';
 import type { RunFilter } from '../reading-store.js';
 import { escapeText } from './any-text.js';
-import { type Place, timeOfPlace } from './cursor.js';
 import type { Database } from './database.js';
 import { timeAt } from './orm-values.js';
+import { timeOfPlace } from './place-times.js';
 
 const literally = (text: string): string => escapeText(text).replace(/[\\%_]/g, '\\$&');
 

@@ -1,4 +1,4 @@
-import { expect, test } from '@jest/globals';
+import { describe, expect, test } from '@jest/globals';
 import { eventually } from '../../support/eventually.js';
 import {
   ALL,
@@ -11,6 +11,7 @@ import {
   message,
   newRun,
   range,
+  releaseOf,
   resultOf,
   type Subject,
   settlement,
@@ -104,6 +105,68 @@ export function turns(it: Subject) {
       sequence: 1,
       time: joined.time,
       payload: 'result',
+    });
+  });
+
+  describe.each([false, true])('a result joined with the next call (claimed: %s)', (local) => {
+    const localClaim = { token: 'mine', lease: HOUR };
+    const next = { name: 'next', madeAt: 1, payload: 'new', idempotencyKey: 'key', priority: 3, queue: 'far', local };
+    const step = (loaded, attempt) =>
+      it.store.commit(
+        turnOf(
+          loaded,
+          { processed: 1, status: 'running', calls: [activity(1, next)] },
+          { joined: { ...resultOf(attempt), time: attempt.now + 7 }, localClaim },
+        ),
+      );
+
+    test('logs the one, and leaves nothing of its attempts to the other', async () => {
+      await begin('a', { calls: [activity(0, { overrides: { attempts: 5 } })] });
+      await it.store.release(releaseOf(await claim('a', 0), { error: 'failed', progress: 'half', paced: true }));
+      const attempt = await claim('a', 0);
+      const { owed } = await step(await head('a'), attempt);
+
+      expect(await head('a')).toMatchObject({ status: 'running', processed: 1, lastSequence: 1, nextIndex: 2 });
+      expect(await it.store.readLogs('a', 'index', ALL, true)).toMatchObject([
+        {
+          index: 0,
+          name: 'act',
+          input: 'argument',
+          payload: 'result',
+          attempts: 2,
+          sequence: 1,
+          time: attempt.now + 7,
+        },
+      ]);
+      expect(owed).toMatchObject(local ? [] : [{ kind: 'attempt', queue: 'far', name: 'next', index: 1, priority: 3 }]);
+      // The sweeper must name the same job, or it would add a second.
+      expect(await allOwed()).toEqual(owed);
+      expect(await it.store.finish(resultOf(attempt))).toBeNull();
+      expect(await claim('a', 1, local ? localClaim : {})).toMatchObject({
+        ...{ name: 'next', payload: 'new', idempotencyKey: 'key', attempt: 1 },
+        ...{ progress: null, overrides: null, crashes: 0, paced: false, cancelled: false },
+      });
+    });
+
+    test.each([
+      ['a lost claim', (attempt) => it.store.release(releaseOf(attempt))],
+      ['a signal', () => it.store.send(message('a'))],
+      ['another turn', () => turn('a')],
+      ['an ending', () => it.store.terminate('a', 'error', 'epoch')],
+    ])('loses to %s, and writes nothing', async (_, spoil) => {
+      await begin('a', { calls: [activity(0)] });
+      const [attempt, loaded] = [await claim('a', 0), await head('a')];
+      await spoil(attempt);
+      const before = await it.store.load('a', null);
+      expect(await step(loaded, attempt)).toBeNull();
+      expect(await it.store.load('a', null)).toEqual(before);
+    });
+
+    test('wins once when it races itself', async () => {
+      await begin('a', { calls: [activity(0)] });
+      const [attempt, loaded] = [await claim('a', 0), await head('a')];
+      const replies = await Promise.all(range(4).map(() => step(loaded, attempt)));
+      expect([replies.filter(Boolean).length, await events('a')]).toEqual([1, ['start', 'completed 0']]);
     });
   });
 

@@ -1,0 +1,41 @@
+import { describe, expect, test } from '@jest/globals';
+import { defineActivity, defineWorkflow } from 'drover';
+import { openRuntime } from '../../src/runtime/open-runtime.js';
+import { createWorker } from '../../src/worker/create-worker.js';
+import { useFleets } from '../support/fleet.js';
+import { backends } from '../support/servers.js';
+import { withStore } from '../support/tamper.js';
+
+const STEPS = 30;
+const chain = defineWorkflow('chain', async (ctx, queue: string) => {
+  const workers: unknown[] = [];
+  while (workers.length < STEPS) workers.push(await ctx.run('step', undefined, { queue }));
+  return workers;
+});
+const stepOn = (worker: string) => defineActivity('step', ({ attempt }) => `${worker} ${attempt}`);
+
+describe.each(backends)("a turn's one activity, on $name", (backend) => {
+  const openFleet = useFleets(backend);
+
+  test('is claimed in the commit of the turn when the queue hands its job to the same worker', async () => {
+    const fleet = await openFleet();
+    const options = { ...fleet.options, workflows: [chain], activities: [stepOn('here')] };
+    let claims = 0;
+    const count = withStore((store) => ({ claim: (request) => store.claim(request).finally(() => claims++) }));
+    const worker = await createWorker(count(await openRuntime(options)), options);
+    try {
+      expect(await (await fleet.client.start(chain, 'default')).result()).toEqual(Array(STEPS).fill('here 1'));
+      // The first may come before the worker has seen that its lane is empty.
+      expect(claims).toBeLessThan(STEPS / 2);
+    } finally {
+      await worker.stop();
+    }
+  });
+
+  test('is left to the workers of its queue, even by one that knows it', async () => {
+    const { client, worker } = await openFleet();
+    await worker({ workflows: [chain], activities: [stepOn('here')] });
+    await worker({ activities: [stepOn('there')], queues: ['far'] });
+    expect(await (await client.start(chain, 'far')).result()).toEqual(Array(STEPS).fill('there 1'));
+  });
+});
