@@ -46,7 +46,7 @@ export async function runChaos(options: ChaosOptions): Promise<Report> {
     return thing;
   };
   try {
-    const program = keep(await bundleProgram(new URL('worker.ts', import.meta.url)), (it) => it.remove());
+    const program = await bundleProgram(new URL('worker.ts', import.meta.url));
     const settings = { fsync: true, synchronous_commit: true, max_connections: 200 };
     const database = keep(await startPostgres({ settings }), (it) => it.stop());
     const redis = keep(await startRedis(), (it) => it.stop());
@@ -58,7 +58,7 @@ export async function runChaos(options: ChaosOptions): Promise<Report> {
 
     const tampers = without ? ['doubles', without] : ['doubles'];
     const orders = { ledger: folder, options: { ...servers, leaseDuration: lease }, tampers };
-    const supervisor = keep(new Supervisor(program.path, orders), (it) => it.stop());
+    const supervisor = keep(new Supervisor(program, orders), (it) => it.stop());
     await Promise.all(Array.from({ length: WORKERS }, () => supervisor.start({}, { replace: true }).ready));
 
     const faults: Fault[] = [];

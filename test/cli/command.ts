@@ -1,13 +1,15 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { afterAll } from '@jest/globals';
+import { bundleProgram } from '../support/bundle-program.js';
 import { eventually } from '../support/eventually.js';
 
-const BIN = fileURLToPath(new URL('../../dist/cli/bin.js', import.meta.url));
+const BIN = new URL('../../dist/cli/bin.js', import.meta.url);
+const BUNDLED_BIN = await bundleProgram(BIN);
 /** The definitions that the tests' workers run. */
 export const APP = fileURLToPath(new URL('./app.ts', import.meta.url));
 
@@ -79,9 +81,15 @@ export function launchNode(args: string[], { cwd = makeFolder(), env, input, opt
   return launched;
 }
 
-/** Starts the built command. */
+/** True for a command that stays up, that loads next to nothing, or that may load the user's code, which imports Drover. */
+function needsModules(args: string[], cwd?: string): boolean {
+  const hasConfig = cwd !== undefined && readdirSync(cwd).some((name) => name.startsWith('drover.config.'));
+  return hasConfig || args.some((arg) => /^(worker|dev|check|serve|--help|-c|--config(=.*)?)$/.test(arg));
+}
+
+/** Starts the built command: where it makes no difference from a bundle of dist/, since loading is most of its time. */
 export function launch(args: string[], options?: LaunchOptions) {
-  return launchNode([BIN, ...args], options);
+  return launchNode([needsModules(args, options?.cwd) ? fileURLToPath(BIN) : BUNDLED_BIN, ...args], options);
 }
 
 /** Runs the built command to its end. */

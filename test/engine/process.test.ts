@@ -2,10 +2,8 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { expect, test } from '@jest/globals';
 import { build } from 'esbuild';
+import { bundleProgram } from '../support/bundle-program.js';
 import { backends, createDatabase } from '../support/servers.js';
-import { useProgram } from '../support/use-program.js';
-
-const shortProcess = useProgram(new URL('short-process.ts', import.meta.url));
 
 test('importing drover loads no CLI, HTTP or embedded-database code, and nothing that calls process.exit', async () => {
   const { metafile, outputFiles } = await build({
@@ -29,7 +27,7 @@ test.each(backends)(
   'on $name, a process gets no handlers, logs to standard error and ends by itself',
   async (backend) => {
     const options = JSON.stringify({ databaseUrl: await createDatabase(), redisUrl: backend.redisUrl });
-    const command = [await shortProcess(), options];
+    const command = [await bundleProgram(new URL('short-process.ts', import.meta.url)), options];
     const { stdout, stderr } = await promisify(execFile)(process.execPath, command, { timeout: 50_000 });
     expect(JSON.parse(stdout)).toEqual({ handlers: [] });
     const lines = stderr

@@ -2,13 +2,11 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { describe, expect, test } from '@jest/globals';
 import { defineActivity, defineSignal, defineWorkflow, NotFoundError } from 'drover';
+import { bundleProgram } from '../support/bundle-program.js';
 import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
 import { backends } from '../support/servers.js';
-import { useProgram } from '../support/use-program.js';
 import { echo, failureOf, heldActivity, reaches, waitsFor } from './runs.js';
-
-const pruneProcess = useProgram(new URL('prune-process.ts', import.meta.url));
 
 const go = defineSignal('go');
 const quick = defineWorkflow('quick', async () => 'done');
@@ -151,7 +149,11 @@ describe.each(backends)('pruning on $name', (backend) => {
     // Pruning needs no queue, but the process must join the fleet on the same kind of backend.
     const { databaseUrl, schema } = options;
     const settings = JSON.stringify({ databaseUrl, schema, redisUrl: backend.redisUrl });
-    const child = spawn(process.execPath, [await pruneProcess(), settings], { stdio: 'inherit' });
+    const child = spawn(
+      process.execPath,
+      [await bundleProgram(new URL('prune-process.ts', import.meta.url)), settings],
+      { stdio: 'inherit' },
+    );
     const exited = once(child, 'exit');
     try {
       await eventually(

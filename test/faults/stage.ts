@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterAll, beforeAll, test } from '@jest/globals';
+import { beforeAll, test } from '@jest/globals';
 import type { Worker, WorkerOptions } from 'drover';
 import { settlesWithin, systemClock } from '../../src/runtime/clock.js';
 import { openRuntime } from '../../src/runtime/open-runtime.js';
@@ -19,8 +19,6 @@ import { defineWork } from './definitions.js';
 export const LEASE = 2000;
 
 let database: Promise<string> | undefined;
-let program: ReturnType<typeof bundleProgram> | undefined;
-afterAll(async () => (await program)?.remove());
 
 type Closers = Array<() => unknown>;
 
@@ -76,8 +74,7 @@ async function openStage(closers: Closers, shared: WorkerOptions) {
 
     /** Starts a worker in a process of its own. */
     async spawn(orders: Partial<Orders> = {}, care: Care = {}) {
-      program ??= bundleProgram(new URL('worker.ts', import.meta.url));
-      const { path } = await program;
+      const path = await bundleProgram(new URL('worker.ts', import.meta.url));
       if (supervisor === undefined) {
         supervisor = new Supervisor(path, { ledger: folder, options: { ...connection, leaseDuration: LEASE } });
         closers.push(() => supervisor?.stop());

@@ -2,13 +2,11 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { describe, expect, test } from '@jest/globals';
 import { defineActivity, defineWorkflow } from 'drover';
+import { bundleProgram } from '../support/bundle-program.js';
 import { eventually } from '../support/eventually.js';
 import { gate } from '../support/fleet.js';
 import { backends } from '../support/servers.js';
-import { useProgram } from '../support/use-program.js';
 import { failureOf, go, makesCalls, notebook, outputOf, range, reaches, useServedFleets } from './rig.js';
-
-const slotHolder = useProgram(new URL('slot-holder.ts', import.meta.url));
 
 type Job = { key: string; n: number };
 const byKey = (limit: number) => ({ limit, key: (job: Job) => job.key });
@@ -77,7 +75,9 @@ describe.each(backends)('on $name', (backend) => {
     const { client, options, serve } = await open([caller]);
     const { databaseUrl, schema, redisUrl, redis } = options as any;
     const connection = { databaseUrl, schema, redisUrl, clusterNodes: redis?.startupNodes };
-    const holder = fork(await slotHolder(), [JSON.stringify(connection)], { execArgv: [] });
+    const holder = fork(await bundleProgram(new URL('slot-holder.ts', import.meta.url)), [JSON.stringify(connection)], {
+      execArgv: [],
+    });
     try {
       const lost = await client.start(caller);
       await once(holder, 'message');

@@ -1,13 +1,15 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { bundleProgram } from '../support/bundle-program.js';
 import { eventually } from '../support/eventually.js';
-import { useProgram } from '../support/use-program.js';
-
-const program = useProgram(new URL('queue-process.ts', import.meta.url));
 
 /** Starts queue-process.ts, and returns when it holds its job. */
 export async function startHolder(settings: object) {
-  const child = spawn(process.execPath, [await program(), JSON.stringify(settings)], { timeout: 50_000 });
+  const child = spawn(
+    process.execPath,
+    [await bundleProgram(new URL('queue-process.ts', import.meta.url)), JSON.stringify(settings)],
+    { timeout: 50_000 },
+  );
   let output = '';
   for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (output += data));
   const ended = once(child, 'close').then(([code]) => ({ code, output }));

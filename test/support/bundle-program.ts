@@ -1,4 +1,6 @@
-import { mkdtempSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { existsSync, mkdtempSync, readFileSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { isBuiltin } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
@@ -10,31 +12,72 @@ const inRepository = (path: string): string => fileURLToPath(new URL(`../../${pa
 const keepUrls: Plugin = {
   name: 'keep-urls',
   setup: ({ onLoad }) =>
-    onLoad({ filter: /\.ts$/ }, ({ path }) => ({
+    onLoad({ filter: /\.ts$|\/dist\/(cli|codec|dashboard|embedded|store)\/.*\.js$/ }, ({ path }) => ({
       contents: readFileSync(path, 'utf8').replaceAll('import.meta.url', JSON.stringify(pathToFileURL(path).href)),
-      loader: 'ts',
+      loader: path.endsWith('.ts') ? 'ts' : 'js',
     })),
 };
 
-/** Bundles a program with Drover's source into one file, which starts several times faster than it does under tsx. */
-export async function bundleProgram(entry: URL): Promise<{ path: string; remove(): void }> {
-  const folder = mkdtempSync(join(tmpdir(), 'drover-program-'));
-  const path = join(folder, 'program.mjs');
-  symlinkSync(inRepository('node_modules'), join(folder, 'node_modules'));
-  await build({
-    entryPoints: [fileURLToPath(entry)],
-    outfile: path,
+/** A new folder for bundles, from which they can find the packages that they leave out. */
+export function createBundleFolder(): { path: string; remove(): void } {
+  const path = mkdtempSync(join(tmpdir(), 'drover-programs-'));
+  symlinkSync(inRepository('node_modules'), join(path, 'node_modules'));
+  const remove = (): void => rmSync(path, { recursive: true, force: true });
+  process.once('exit', remove);
+  return { path, remove };
+}
+
+/** A bundle runs as the body of a function, which can have a code cache but no `import`. */
+const requireBuiltIns: Plugin = {
+  name: 'require-built-ins',
+  setup({ onResolve, onLoad }) {
+    onResolve({ filter: /^(node:|[a-z_]+(\/promises)?$)/ }, ({ path, kind }) =>
+      isBuiltin(path) && kind !== 'require-call' ? { path, namespace: 'built-in' } : undefined,
+    );
+    onLoad({ filter: /./, namespace: 'built-in' }, ({ path }) => ({ contents: `module.exports = require('${path}')` }));
+  },
+};
+
+/** Another of Jest's workers may be making the same file, or reading it. */
+function writeWhole(path: string, contents: Uint8Array): void {
+  writeFileSync(`${path}.${process.pid}`, contents);
+  renameSync(`${path}.${process.pid}`, path);
+}
+
+async function bundle(entry: URL, path: string): Promise<string> {
+  if (existsSync(path)) return path;
+  const { outputFiles } = await build({
+    stdin: { contents: `import ${JSON.stringify(fileURLToPath(entry))}`, resolveDir: inRepository('') },
+    write: false,
     bundle: true,
+    minifyWhitespace: true,
+    legalComments: 'none',
+    lineLimit: 200,
     platform: 'node',
     format: 'esm',
     target: 'node20',
+    supported: { 'dynamic-import': false },
+    define: { 'import.meta.url': JSON.stringify(pathToFileURL(path).href) },
     alias: { drover: inRepository('src/index.ts') },
-    // These read files that lie beside them.
-    external: ['bullmq', 'pino', 'pg'],
-    banner: { js: `const require = (await import('node:module')).createRequire(import.meta.url);` },
-    plugins: [keepUrls],
+    // jiti reads files that lie beside it, and pg-native is not installed.
+    external: ['jiti', 'pg-native'],
+    plugins: [keepUrls, requireBuiltIns],
   });
-  const remove = (): void => rmSync(folder, { recursive: true, force: true });
-  process.once('exit', remove);
-  return { path, remove };
+  writeWhole(`${path}.bundle`, outputFiles[0].contents);
+  writeWhole(path, readFileSync(inRepository('test/support/start-bundle.cjs')));
+  return path;
+}
+
+const bundles = new Map<string, Promise<string>>();
+let folder = process.env.SHARED_TEST_BUNDLES;
+
+/**
+ * The path of one file that holds a program with all that it imports, and so starts several times faster than it does
+ * from hundreds of modules. It is made once for a whole Jest run.
+ */
+export function bundleProgram(entry: URL): Promise<string> {
+  folder ??= createBundleFolder().path;
+  const path = join(folder, `${createHash('sha256').update(entry.href).digest('hex').slice(0, 16)}.cjs`);
+  if (!bundles.has(path)) bundles.set(path, bundle(entry, path));
+  return bundles.get(path);
 }

@@ -1,3 +1,4 @@
+import { createBundleFolder } from './bundle-program.js';
 import { requireCommand } from './commands.js';
 import { startCluster } from './start-cluster.js';
 import { startPostgres } from './start-postgres.js';
@@ -26,11 +27,14 @@ export async function startSharedServers(): Promise<() => Promise<void>> {
     hasRedis ? startRedis() : undefined,
     process.env.TEST_REDIS_CLUSTER ? startCluster() : undefined,
   ]);
+  const bundles = createBundleFolder();
+  process.env.SHARED_TEST_BUNDLES = bundles.path;
   process.env.SHARED_TEST_POSTGRES = postgres.url;
   if (redis) process.env.SHARED_TEST_REDIS = redis.url;
   if (cluster) process.env.SHARED_TEST_CLUSTER = cluster.urls.join(' ');
 
   return async () => {
+    bundles.remove();
     await Promise.all([postgres.stop(), redis?.stop(), cluster?.stop()]);
   };
 }
