@@ -273,6 +273,14 @@ export class Turns {
         this.#checkOut(head.id);
         return station.persist(() => this.#storeBlock(head, null, error, null));
       })
+      .then((blocked) => {
+        if (blocked) return;
+        const fields = { workflowId: head.id, workflow: head.workflow };
+        station.runtime.logger.warn(
+          fields,
+          `its code went on after the run had ended, to no effect: ${station.describe(error)}`,
+        );
+      })
       .catch((failure) => station.report(failure, 'blocking a run', { workflowId: head.id }));
   }
 

@@ -4,7 +4,8 @@ import { expect, test } from '@jest/globals';
 import { defineQuery, defineSignal, defineUpdate, defineWorkflow } from 'drover';
 import { replay } from 'drover/testing';
 import { z } from 'zod';
-import { gate } from '../support/fleet.js';
+import { eventually } from '../support/eventually.js';
+import { gate, type LogLine, recordingLogger } from '../support/fleet.js';
 import { useTestRuntimes } from '../testing/runtimes.js';
 import { echo, rejection } from './runs.js';
 
@@ -126,4 +127,28 @@ test('a workflow that awaits fetch is blocked, and is told to use an activity', 
   await fetched.opened;
   await once(server.close(), 'close');
   expect(error.message).toMatch(/is blocked: .*not durable.*an activity for fetch/);
+});
+
+test('a call from a timer that fires after the run has ended is logged, with what to use instead', async () => {
+  const timer = gate();
+  const careless = defineWorkflow('careless', (ctx) => void timer.opened.then(() => ctx.run(echo, 'late')));
+  const logs: LogLine[] = [];
+  const t = await open({ workflows: [careless], activities: [echo], logger: recordingLogger(logs) });
+  const run = await t.client.start(careless);
+  await run.result();
+  timer.open();
+  const { message } = await eventually(() => logs.find(({ level }) => level === 'warn'));
+  expect(message).toMatch(/after the run had ended.*got to ctx\.run.*use ctx\.sleep for setTimeout/);
+  expect([await run.status(), t.calls(echo)]).toEqual(['completed', []]);
+});
+
+test('continueAsNew refuses an input that its own schema would, while the round can still be undone', async () => {
+  const counting = defineWorkflow({ name: 'counting', input: z.number() }, (ctx) => {
+    ctx.compensate(() => ctx.run(echo, 'undone'));
+    return ctx.continueAsNew('two' as any);
+  });
+  const t = await open({ workflows: [counting], activities: [echo] });
+  const run = await t.client.start(counting, 1);
+  expect((await rejection(run.result())).cause).toMatchObject({ name: 'ValidationError', issues: [{ path: 'input' }] });
+  expect([(await run.describe()).input, t.calls(echo)]).toEqual([1, ['undone']]);
 });
