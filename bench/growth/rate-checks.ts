@@ -42,6 +42,8 @@ export async function checkStartMany(lab: Lab): Promise<void> {
 
 const CONCURRENCY = 10;
 const WAITING_STEPS = 10;
+/** Milliseconds for each worker. */
+const WARM_UP = 2500;
 
 function withWorkers<Result>(
   lab: Lab,
@@ -61,6 +63,8 @@ export async function checkWorkers(lab: Lab): Promise<void> {
     const rateOf = (workers: number): Promise<number> =>
       withWorkers(lab, database, workers, async () => {
         const runs = workers * lab.size(CONCURRENCY * 6);
+        // At 200 steps a second a new process would spend the whole check compiling, so it first gets steps that do not wait.
+        await producer.call('throughput', workers * lab.size(WARM_UP), runs);
         await producer.call('waits', runs, 3);
         return perSecond(runs * WAITING_STEPS, await producer.call('waits', runs, WAITING_STEPS));
       });

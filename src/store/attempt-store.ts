@@ -40,7 +40,9 @@ export interface ClaimedAttempt extends Claim {
   readonly run: {
     readonly workflow: string;
     readonly epoch: string;
+    readonly queue: string | null;
     readonly lastSequence: number;
+    readonly nextIndex: number;
     readonly trace: string | null;
   };
 }

@@ -61,7 +61,14 @@ function toClaimed(
     admitted: false,
     paced: false,
     waited: 0,
-    run: { workflow: head.workflow, epoch: head.epoch, lastSequence: changes.processed, trace: head.trace },
+    run: {
+      workflow: head.workflow,
+      epoch: head.epoch,
+      queue: head.queue,
+      lastSequence: changes.processed,
+      nextIndex: changes.nextIndex,
+      trace: head.trace,
+    },
   };
 }
 

@@ -1,7 +1,5 @@
-import { LRUCache } from 'lru-cache';
 import type { WorkflowDefinition } from '../define/definition-types.js';
-import { DroverError, ModelLoadError } from '../define/errors.js';
-import { show } from '../define/show.js';
+import { ModelLoadError } from '../define/errors.js';
 import { hasEnded } from '../define/status.js';
 import { Execution } from '../replay/execution.js';
 import type { HistoryPage, RunHead } from '../replay/history.js';
@@ -10,18 +8,16 @@ import { type AttemptResult, type ClaimedAttempt, SUSPECT_CRASHES } from '../sto
 import { JOB_HORIZON, type Job, type Owed } from '../store/owed.js';
 import type { TurnCommit } from '../store/run-store.js';
 import { cancelUnbegun, findGate, fingerprint, isCancelledUnbegun, joinLine, lacksGate } from './before-turn.js';
+import { blockRun, blockStray, deadly, MOST_STRIKES } from './block-run.js';
 import { commitTurn, splitTurn, type Won } from './commit-turn.js';
+import { Copies } from './copies.js';
 import { Errand } from './errand.js';
+import { canJoin, catchUp, isCurrent, isWorthCatchingUp, pageOf } from './joining.js';
 import { positionOf } from './read-copy.js';
-import { RunLocks } from './run-locks.js';
 import { replayEnvironment, type Station } from './station.js';
 
 /** A run that always has more to do goes to the back of the queue after this many turns in a row. */
 const MOST_TURNS = 8;
-/** A run that had a message this few events ago is likely to get another, which would spoil a joined commit. */
-const QUIET_EVENTS = 32;
-/** Recorded turns that never finished, after which the run is blocked. */
-const MOST_STRIKES = 3;
 const SOON = 250;
 /** SQLSTATE classes for data that Postgres will never take, as opposed to trouble that passes. */
 const REFUSED_DATA = /^(22|23|54)/;
@@ -50,9 +46,7 @@ type Next = 'again' | number | undefined;
 
 /** Takes turns: brings a copy of a run up to date, delivers what is new, and commits what follows. */
 export class Turns {
-  /** A copy is taken out while it is worked on, so whatever is in here matches a commit. */
-  readonly #cache: LRUCache<string, Execution> | undefined;
-  readonly #locks = new RunLocks();
+  readonly #copies: Copies;
   readonly #environment: ReplayEnvironment;
 
   constructor(
@@ -60,22 +54,21 @@ export class Turns {
     private readonly runClaimed: (attempt: ClaimedAttempt, since: number, errand: Errand) => Promise<void>,
   ) {
     const { runtime, settings } = station;
-    if (settings.cacheSize > 0) this.#cache = new LRUCache({ maxSize: settings.cacheSize, sizeCalculation: () => 1 });
+    this.#copies = new Copies(settings.cacheSize);
     this.#environment = {
       ...replayEnvironment(runtime, settings),
-      onStray: (head, error) => this.#blockStray(head, error),
+      onStray: (head, error) => void blockStray(station, this.#copies, head, error),
     };
   }
 
   get cachedRuns(): number {
-    return this.#cache?.size ?? 0;
+    return this.#copies.size;
   }
 
   /** Gives the delay after which the job should come again, if it should. */
   take(request: TurnRequest, errand: Errand): Promise<number | undefined> {
     const { station } = this;
-    return this.#locks.hold(request.runId, async () => {
-      const copy = this.#checkOut(request.runId);
+    return this.#copies.hold(request.runId, async (copy) => {
       const visit: Visit = {
         ...request,
         errand,
@@ -93,7 +86,7 @@ export class Turns {
       } finally {
         if (visit.hasSuspectSlot) station.suspects.give();
         if (visit.struck) await station.persist(() => station.runtime.store.strike(request.runId, false));
-        this.#checkIn(visit.copy);
+        this.#copies.putBack(visit.copy);
       }
     });
   }
@@ -107,38 +100,31 @@ export class Turns {
 
   /** Delivers a result before it is stored, and commits both at once. False if the result is still to be appended. */
   async join(attempt: ClaimedAttempt, result: AttemptResult, now: number, errand: Errand): Promise<boolean> {
-    const { runId, index, name, run } = attempt;
-    const copy = this.#cache?.peek(runId);
-    if (copy === undefined || this.#locks.isHeld(runId) || !copy.isOnlyOpenCall(index)) return false;
-    const { head, sequence } = copy;
-    const current = head.epoch === run.epoch && sequence >= Math.max(run.lastSequence, head.lastSequence);
-    if (!current || sequence - copy.lastMessage < QUIET_EVENTS) return false;
+    const { station } = this;
+    const { runId } = attempt;
+    const seen = this.#copies.peek(runId);
+    const isBehind = !isCurrent(seen, attempt);
+    if (this.#copies.isHeld(runId)) return false;
+    if (isBehind ? !isWorthCatchingUp(station, seen, attempt) : !canJoin(seen, attempt)) return false;
 
-    const time = Math.max(copy.time, Math.floor(now));
-    const { outcome, payload } = result;
-    const event = {
-      type: 'outcome',
-      sequence: sequence + 1,
-      time,
-      index,
-      kind: 'activity',
-      name,
-      outcome,
-      payload,
-    } as const;
-    const won = await this.#locks
-      .hold(runId, async () => {
-        this.#checkOut(runId);
-        await copy.advance({ head, events: [event], settlements: [], choices: [], openCalls: [] });
-        if (copy.fault !== null) return null;
-        const committed = await this.#commit(copy, { ...result, time }, errand);
-        if (committed !== null) this.#checkIn(copy);
+    const won = await this.#copies
+      .hold(runId, async (cached) => {
+        if (isBehind) errand.letGoOfJob();
+        const copy = isBehind ? await catchUp(station, this.#environment, runId, cached) : cached;
+        station.counts[copy === cached && copy !== undefined ? 'cacheHits' : 'cacheMisses']++;
+        if (!isCurrent(copy, attempt) || !canJoin(copy, attempt)) {
+          this.#copies.putBack(copy);
+          return null;
+        }
+        const joined = Object.assign({ time: Math.max(copy.time, Math.floor(now)) }, result);
+        await copy.advance(pageOf(copy, attempt.name, joined));
+        const committed = copy.fault === null ? await this.#commit(copy, joined, errand) : null;
+        if (committed !== null) this.#copies.putBack(copy);
         return committed;
       })
       // Whatever went wrong, appending the result alone either works or meets the same error and reports it.
       .catch(() => null);
     if (won === null) return false;
-    this.station.counts.cacheHits++;
     if (won.next !== undefined) this.#takeOrEnqueue(won.next, errand);
     return true;
   }
@@ -160,16 +146,6 @@ export class Turns {
         },
       ),
     );
-  }
-
-  #checkOut(runId: string): Execution | undefined {
-    const copy = this.#cache?.get(runId);
-    this.#cache?.delete(runId);
-    return copy;
-  }
-
-  #checkIn(copy: Execution | undefined): void {
-    if (copy && !copy.finished && !copy.uncommitted && copy.fault === null) this.#cache?.set(copy.head.id, copy);
   }
 
   async #visit(visit: Visit): Promise<Next> {
@@ -261,52 +237,7 @@ export class Turns {
   }
 
   async #block(visit: Visit, head: RunHead, error: unknown, deadlyCode: string | null = null): Promise<undefined> {
-    if (await this.#storeBlock(head, head.revision, error, deadlyCode)) visit.struck = false;
+    if (await blockRun(this.station, head, error, { revision: head.revision, deadlyCode })) visit.struck = false;
     return this.#drop(visit, undefined);
   }
-
-  #blockStray(head: RunHead, error: unknown): void {
-    const { station } = this;
-    if (station.stopped) return;
-    this.#locks
-      .hold(head.id, () => {
-        this.#checkOut(head.id);
-        return station.persist(() => this.#storeBlock(head, null, error, null));
-      })
-      .then((blocked) => {
-        if (blocked) return;
-        const fields = { workflowId: head.id, workflow: head.workflow };
-        station.runtime.logger.warn(
-          fields,
-          `its code went on after the run had ended, to no effect: ${station.describe(error)}`,
-        );
-      })
-      .catch((failure) => station.report(failure, 'blocking a run', { workflowId: head.id }));
-  }
-
-  async #storeBlock(
-    head: RunHead,
-    revision: string | null,
-    error: unknown,
-    deadlyCode: string | null,
-  ): Promise<boolean> {
-    const { station } = this;
-    const { store, codec, logger } = station.runtime;
-    const payload = codec.encodeThrown(error);
-    if (
-      !(await store.block({ runId: head.id, epoch: head.epoch, revision, payload, memberId: station.id, deadlyCode }))
-    )
-      return false;
-    const run = { workflowId: head.id, workflow: head.workflow };
-    logger.error(run, `the run is blocked until a worker has mended code: ${station.describe(error)}`);
-    station.emit('workflow:blocked', () => ({ ...run, error }));
-    return true;
-  }
-}
-
-function deadly({ workflow }: RunHead): Error {
-  return new DroverError(
-    `workflow ${show(workflow)} killed or hung its worker's process ${MOST_STRIKES} times in a row; look for an endless ` +
-      'loop or a crash in it. It is tried again when its function changes, or on retry()',
-  );
 }

@@ -32,6 +32,30 @@ describe.each(backends)("a turn's one activity, on $name", (backend) => {
     }
   });
 
+  test('has its result joined with the turn by a worker whose copy is missing or behind', async () => {
+    const fleet = await openFleet();
+    let appended = 0;
+    const count = withStore((store) => ({ finish: (result) => store.finish(result).finally(() => appended++) }));
+    const rally = defineWorkflow('rally', async (ctx) => {
+      const hits: unknown[] = [];
+      while (hits.length < 6) hits.push(await ctx.run(hits.length % 2 ? 'pong' : 'ping', hits.length));
+      return hits;
+    });
+    const workers = await Promise.all(
+      ['ping', 'pong'].map(async (name) => {
+        const activities = [defineActivity(name, (_, hit) => `${name} ${hit}`)];
+        const options = { ...fleet.options, workflows: [rally], activities };
+        return createWorker(count(await openRuntime(options)), options);
+      }),
+    );
+    try {
+      const hits = await (await fleet.client.start(rally)).result();
+      expect([hits.join(), appended]).toEqual(['ping 0,pong 1,ping 2,pong 3,ping 4,pong 5', 0]);
+    } finally {
+      await Promise.all(workers.map((it) => it.stop()));
+    }
+  });
+
   test('is left to the workers of its queue, even by one that knows it', async () => {
     const { client, worker } = await openFleet();
     await worker({ workflows: [chain], activities: [stepOn('here')] });

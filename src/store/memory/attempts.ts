@@ -36,7 +36,7 @@ export function claim(db: Tables, { runId, index, token, lease, acceptSuspect }:
   call.sweepAt = call.claim.until;
 
   const { name, progress, idempotencyKey, overrides, crashes, cancelled, paced } = call;
-  const { workflow, epoch, lastSequence, trace } = run;
+  const { workflow, epoch, queue, lastSequence, nextIndex, trace } = run;
   return {
     status: 'claimed',
     attempt: {
@@ -44,7 +44,7 @@ export function claim(db: Tables, { runId, index, token, lease, acceptSuspect }:
       payload: call.input as string,
       attempt: call.attempts,
       admitted: call.gate !== null,
-      run: { workflow, epoch, lastSequence, trace },
+      run: { workflow, epoch, queue, lastSequence, nextIndex, trace },
     },
   };
 }

@@ -5,7 +5,7 @@ import {
   type Renewal,
   SUSPECT_CRASHES,
 } from '../attempt-store.js';
-import { unescapeText } from './any-text.js';
+import { unescapeNullable, unescapeText } from './any-text.js';
 import type { Database } from './database.js';
 import { at, interval, itsCall, millisecondsUntil, toMilliseconds } from './fragments.js';
 import { type Fields, statement } from './statement.js';
@@ -35,7 +35,9 @@ interface ClaimedRow {
   readonly due: number;
   readonly workflow: string;
   readonly epoch: string;
+  readonly queue: string | null;
   readonly last: number;
+  readonly next: number;
   readonly trace: string | null;
 }
 
@@ -54,7 +56,7 @@ const claim = statement<ClaimRequest>(
     returning r.ord::int, c.class as name, c.arguments as payload, c.progress, c.idempotency_key as key, c.overrides,
       c.attempts as attempt, c.crashes, c.cancelled, c.gate is not null as admitted, c.paced,
       ${toMilliseconds('clock_timestamp()')} as now, ${toMilliseconds('c.due_at')} as due,
-      w.class as workflow, w.epoch, w.last_sequence as last, w.trace`,
+      w.class as workflow, w.epoch, w.queue, w.last_sequence as last, w.next_index as next, w.trace`,
 );
 
 interface RefusedRow {
@@ -90,7 +92,14 @@ function toClaimed({ runId, index, token }: ClaimRequest, row: ClaimedRow): Clai
       idempotencyKey: row.key,
       overrides: row.overrides === null ? null : JSON.parse(row.overrides),
       waited: Math.max(0, now - row.due),
-      run: { workflow: unescapeText(row.workflow), epoch: row.epoch, lastSequence: row.last, trace: row.trace },
+      run: {
+        workflow: unescapeText(row.workflow),
+        epoch: row.epoch,
+        queue: unescapeNullable(row.queue),
+        lastSequence: row.last,
+        nextIndex: row.next,
+        trace: row.trace,
+      },
     },
   };
 }
