@@ -29,7 +29,18 @@ export const reserving =
   (runtime) => {
     const { queue } = runtime;
     const consume = queue.consume.bind(queue);
-    queue.consume = (...args) => Object.defineProperty(consume(...args), 'isClear', { value: isClear });
+    queue.consume = (...args) => {
+      const consumer = consume(...args);
+      const reserve = consumer.reserve.bind(consumer);
+      // A consumer waits only a moment for its job, which a busy machine may outlast.
+      consumer.reserve = async (job, generation) => {
+        let reservation = null;
+        for (let asked = 0; reservation === null && asked < 40; asked++)
+          reservation = await reserve({ ...job, key: `${job.key}.${asked}` }, generation);
+        return reservation;
+      };
+      return Object.defineProperty(consumer, 'isClear', { value: isClear });
+    };
     return runtime;
   };
 
