@@ -96,8 +96,8 @@ export interface RunHandle<Output = unknown> {
   cancel(reason?: string): Promise<boolean>;
   /** Ends the run now; no more of its code runs. `false` if it had already ended. */
   terminate(reason?: string): Promise<boolean>;
-  /** Resumes a failed run at the call that failed, or has a blocked run tried again. */
-  retry(): Promise<void>;
+  /** Resumes a failed run at the call that failed, or has a blocked run tried again. Each `idempotencyKey` resumes it once. */
+  retry(options?: { readonly idempotencyKey?: string }): Promise<void>;
   /** Starts a new run that keeps this one's history before the call at `index`. */
   fork(options: { readonly index: number; readonly id?: string }): Promise<StartedRun<Output>>;
 

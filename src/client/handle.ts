@@ -131,8 +131,9 @@ export class Handle<Output> implements RunHandle<Output> {
     return owed !== null || (await link.readRun(this.id)).epoch === epoch;
   }
 
-  retry(): Promise<void> {
-    return retryRun(this.#link, this.id);
+  async retry(options: { idempotencyKey?: string } = {}): Promise<void> {
+    checkKeys(options, ['idempotencyKey'], 'retry');
+    return retryRun(this.#link, this.id, options.idempotencyKey);
   }
 
   async fork(options: { index: number; id?: string }): Promise<StartedRun<Output>> {

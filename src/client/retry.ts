@@ -1,12 +1,17 @@
 import { ConflictError } from '../define/errors.js';
+import { checkName } from '../define/limits.js';
 import { show } from '../define/show.js';
 import { hasEnded } from '../define/status.js';
+import { digest } from '../replay/derive.js';
+import type { RunHead } from '../replay/history.js';
 import type { LogRow, RunDetail } from '../store/reading-store.js';
 import { isDeliveredAgain, whyNotRetry } from '../store/retryable.js';
 import type { Rewind } from '../store/run-store.js';
 import type { Link } from './link.js';
-import { type Cut, planRewind, type Round, readRound } from './rewind.js';
+import { type Cut, planRewind, type Round, readHead, readRound } from './rewind.js';
 import { writeMemos } from './write-memos.js';
+
+const MARK_END = '!';
 
 /** Just before the failure was delivered; or, for a call that the code itself refused, just before it was made. */
 function cutAtFailure({ run, calls }: Round, failed: LogRow): Cut {
@@ -34,9 +39,22 @@ async function readLooseChildren(link: Link, { run, calls }: Round, rewind: Rewi
   return children;
 }
 
-export async function retryRun(link: Link, id: string): Promise<void> {
+/**
+ * A retry's idempotency key is kept as a mark on the salt that the retry begins. Marked salts outlive later cuts, which
+ * is harmless, since the last salt that covers an index is the one in force.
+ */
+function withMark({ keySalts }: RunHead, rewind: Rewind, mark: string): Rewind['keySalts'] {
+  const kept = keySalts.filter(([from, salt]) => from < rewind.nextIndex || salt.includes(MARK_END));
+  return [...kept, [rewind.nextIndex, mark + rewind.epoch]];
+}
+
+export async function retryRun(link: Link, id: string, idempotencyKey?: string): Promise<void> {
+  const key =
+    idempotencyKey === undefined ? null : checkName(idempotencyKey, 'idempotencyKey', link.runtime.limits.name);
+  const mark = key === null ? '' : digest('retry', id, key).slice(0, 24) + MARK_END;
   for (;;) {
     const run = await link.readRun(id);
+    if (mark !== '' && (await readHead(link, run)).keySalts.some(([, salt]) => salt.startsWith(mark))) return;
     if (run.status === 'blocked') {
       await link.use((store) => store.unblock(id));
       return;
@@ -69,7 +87,9 @@ export async function retryRun(link: Link, id: string): Promise<void> {
     for (const [index, child] of children) {
       if (index < rewind.nextIndex && whyNotRetry(child) === null) await retryRun(link, child.id);
     }
-    const owed = await link.once((store) => store.retry({ ...rewind, memos }));
+    const owed = await link.once((store) =>
+      store.retry({ ...rewind, memos, keySalts: withMark(round.head, rewind, mark) }),
+    );
     if (owed !== null) return link.dispatcher.send(owed);
   }
 }

@@ -15,16 +15,20 @@ export interface Round {
   readonly calls: ReadonlyMap<number, CallRow>;
 }
 
+export async function readHead(link: Link, run: RunDetail): Promise<RunHead> {
+  const page = await link.use((store) =>
+    store.load(run.id, { epoch: run.epoch, sequence: run.lastSequence, nextIndex: run.nextIndex }),
+  );
+  if (page === null) throw unknownRun(run.id);
+  return page.head;
+}
+
 export async function readRound(link: Link, run: RunDetail): Promise<Round> {
   const span = { from: run.firstIndex, to: run.nextIndex - 1 };
   // Open calls first, so that one which closes between the two reads is in at least one of them.
   const open = await link.use((store) => store.readOpenCalls(run.id, span, run.nextIndex));
   const logs = await link.use((store) => store.readLogs(run.id, 'index', span, false));
-  const page = await link.use((store) =>
-    store.load(run.id, { epoch: run.epoch, sequence: run.lastSequence, nextIndex: run.nextIndex }),
-  );
-  if (page === null) throw unknownRun(run.id);
-  return { run, head: page.head, calls: new Map([...open, ...logs].map((call) => [call.index, call])) };
+  return { run, head: await readHead(link, run), calls: new Map([...open, ...logs].map((call) => [call.index, call])) };
 }
 
 /** `carries` picks the outcomes after the cut that stay; every other call before the cut that has none is made again. */

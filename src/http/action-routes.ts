@@ -88,8 +88,8 @@ export function addActionRoutes(router: Router, client: Client, readOnly: boolea
   });
   changeRun('cancel', async (run, _, body) => Response.json({ cancelled: await run.cancel(reasonOf(body)) }));
   changeRun('terminate', async (run, _, body) => Response.json({ terminated: await run.terminate(reasonOf(body)) }));
-  changeRun('retry', async (run) => {
-    await run.retry();
+  changeRun('retry', async (run, exchange) => {
+    await run.retry({ idempotencyKey: keyOf(exchange) });
     return Response.json({ id: run.id });
   });
   changeRun('fork', async (run, exchange, body) => {

@@ -228,6 +228,22 @@ describe('acting', () => {
     expect((await post(`${runs}/declined/retry`)).status).toBe(409);
   });
 
+  test('a retry counts once for each Idempotency-Key, even if the run has failed again since', async () => {
+    faults.add('stubborn');
+    await start('checkout', 'stubborn', { card: 'x' });
+    const run = fleet.client.get('stubborn');
+    const failuresOfRun = async () => {
+      await run.result().catch(() => {});
+      return (await run.failures()).filter(({ source }) => source === 'run').length;
+    };
+    const counts = [await failuresOfRun()];
+    for (const key of ['first', 'first', 'second', 'first', 'second']) {
+      expect((await post(`${runs}/stubborn/retry`, undefined, { 'idempotency-key': key })).status).toBe(200);
+      counts.push(await failuresOfRun());
+    }
+    expect(counts).toEqual([1, 2, 2, 3, 3, 3]);
+  });
+
   test('a schedule is paused, triggered and resumed', async () => {
     await fleet.client.schedules.set('a/b', { workflow: 'echo', input: 'tick', every: '1 year' });
     const paused = async () => (await get(`${api}/schedules`)).body.schedules[0].paused;

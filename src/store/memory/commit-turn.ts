@@ -137,6 +137,7 @@ export function commitTurn(db: Tables, commit: TurnCommit): Committed | null {
   const run = db.runs.get(commit.head.id);
   if (run === undefined || !wins(db, run, commit)) return null;
 
+  const now = db.now();
   const owed: Owed[][] = [];
   if (joined !== null) {
     const freed = finishCall(db, run, run.calls.get(joined.index) as Call, joined, joined.time);
@@ -160,5 +161,5 @@ export function commitTurn(db: Tables, commit: TurnCommit): Committed | null {
     run.input = changes.nextRound.payload;
     owed.push(beginRound(db, run, commit.revision, [...changes.nextRound.unread, ...undelivered]));
   }
-  return { now: db.now(), owed: owed.flat() };
+  return { now, owed: owed.flat() };
 }
