@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, readdirSync, realpathSync, rmSync, writeFileSyn
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { afterAll } from '@jest/globals';
+import { afterAll, jest } from '@jest/globals';
 import { bundleProgram } from '../support/bundle-program.js';
 import { eventually } from '../support/eventually.js';
 
@@ -20,6 +20,9 @@ export interface LaunchOptions {
   /** Leaves V8's optimiser on, which takes a third of a short process's CPU time and never pays it back. */
   optimise?: boolean;
 }
+
+// A test may start dozens of processes, each sharing two cores with all else that runs.
+jest.setTimeout(180_000);
 
 const folders: string[] = [];
 const running = new Set<ReturnType<typeof launchNode>>();

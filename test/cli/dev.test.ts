@@ -73,7 +73,7 @@ test('dev runs what init and make wrote, follows edits, and keeps its data past 
   const again = await launchDev(project);
   expect(await hello('--id', 'first')).toBe('Hello, Ada!');
   await again.stop();
-}, 180_000);
+});
 
 test('dev leaves nothing behind after kill -9, even with its worker in an endless loop', async () => {
   const project = {
@@ -96,4 +96,4 @@ test('dev leaves nothing behind after kill -9, even with its worker in an endles
   await dev.stop('SIGKILL');
   await eventually(() => survivorsOf(family).length === 0, 'every process of `drover dev` to be gone');
   expect(existsSync(join(project.cwd, '.drover/dev.json'))).toBe(false);
-}, 120_000);
+});

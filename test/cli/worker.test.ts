@@ -108,4 +108,4 @@ test('check lists the runs that new code would block, and changes nothing', asyn
     unknown: 1,
   });
   expect(await show()).toEqual(before);
-}, 120_000);
+});

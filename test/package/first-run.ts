@@ -12,6 +12,8 @@ export async function expectFirstRun(cwd: string, drover: string[]) {
   const dev = launchNode([BIN, 'dev', '--port', '0'], { cwd });
   const [, dashboard] = await dev.says(/Dashboard at (\S+)/);
   expect(JSON.parse(await run(cwd, [...drover, ...HELLO]))).toBe('Hello, Ada!');
-  expect((await fetch(dashboard!)).status).toBe(200);
+  const page = await fetch(dashboard!);
+  // A large body that is left unread holds its socket open, and with it Jest's worker.
+  expect([page.status, await page.text()]).toEqual([200, expect.stringContaining('<script')]);
   expect((await dev.stop()).code).toBe(0);
 }
