@@ -202,7 +202,9 @@ describe('listening on loopback without a token', () => {
   });
 
   test('the page has a strict policy', async () => {
-    const policy = (await fetch(server.url)).headers.get('content-security-policy');
+    const page = await fetch(server.url);
+    await page.text();
+    const policy = page.headers.get('content-security-policy');
     expect(policy).toMatch(/^default-src 'none'; script-src 'sha256-[^ ]+'; .*frame-ancestors 'none'/);
     expect(policy).not.toMatch(/unsafe|\*/);
   });
