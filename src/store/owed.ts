@@ -35,7 +35,7 @@ export const DEADLINE_INDEX = -1;
 export const JOB_HORIZON = 3_600_000;
 
 /** How long due work may go untaken before the sweeper adds its job again. Doubles each time, up to the longest. */
-export const FIRST_SWEEP_DELAY = 4000;
+export const FIRST_SWEEP_DELAY = 2000;
 export const LONGEST_SWEEP_DELAY = 300_000;
 
 /**
