@@ -21,7 +21,7 @@ CREATE TABLE "drover"."workflow_calls" (
 	"due_at" timestamp (6) with time zone,
 	"queue" text COLLATE "C",
 	"priority" integer,
-	"gate" text,
+	"gate" text COLLATE "C",
 	"gate_limit" integer,
 	"held" boolean DEFAULT false NOT NULL,
 	"ticket" integer DEFAULT 0 NOT NULL,
@@ -136,7 +136,7 @@ CREATE TABLE "drover"."workflow_signals" (
 	"kind" text DEFAULT 'signal' NOT NULL,
 	"sequence" integer DEFAULT 0 NOT NULL,
 	"now" timestamp (6) with time zone DEFAULT now() NOT NULL,
-	"key" text,
+	"key" text COLLATE "C",
 	"answer" text,
 	"outcome" text
 );
@@ -195,7 +195,7 @@ CREATE TABLE "drover"."workflows" (
 	"trace" text,
 	"queue" text COLLATE "C",
 	"priority" integer,
-	"gate" text,
+	"gate" text COLLATE "C",
 	"gate_limit" integer,
 	"held" boolean DEFAULT false NOT NULL,
 	"ticket" integer DEFAULT 0 NOT NULL,

@@ -26,7 +26,12 @@ export function printReport(samples: readonly Sample[], { engines, workloads, ro
   const columns = workloads.flatMap((workload) => [
     { title: titles[workload], of: (engine: EngineName) => read(engine, workload) },
     ...(workload === 'latency'
-      ? [{ title: 'p99 ms', of: (engine: EngineName) => read(engine, workload, ({ p99 }) => p99 as number) }]
+      ? [
+          {
+            title: 'Slowest, ms',
+            of: (engine: EngineName) => read(engine, workload, ({ slowest }) => slowest as number),
+          },
+        ]
       : []),
   ]);
   printTable(

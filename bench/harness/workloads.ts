@@ -13,7 +13,7 @@ export interface Measurement {
   readonly steps: number;
   /** Steps a second for `throughput`; otherwise milliseconds. */
   readonly value: number;
-  readonly p99?: number;
+  readonly slowest?: number;
 }
 
 /** Runs in flight under load, and the concurrency that each engine is given. */
@@ -64,7 +64,7 @@ export function workloadsOn(engine: () => Engine) {
       const times: number[] = [];
       do times.push(await timeChain(LONE_STEPS));
       while (performance.now() < until);
-      return { steps: times.length * LONE_STEPS, value: percentile(times, 0.5), p99: percentile(times, 0.99) };
+      return { steps: times.length * LONE_STEPS, value: percentile(times, 0.5), slowest: Math.max(...times) };
     },
     long: async (steps: number): Promise<Measurement> => ({ steps, value: await timeChain(steps) }),
     fan: async (steps: number): Promise<Measurement> => ({ steps, value: await timeFan(steps, engine().fan) }),

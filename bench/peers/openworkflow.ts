@@ -11,10 +11,17 @@ serveEngine(async ({ databaseUrl }) => {
   const backend = await BackendPostgres.connect(databaseUrl);
   const engine = new OpenWorkflow({ backend });
 
+  let inFlight = 0;
+
   /** Its own `result()` polls once a second. A wait that grows with the time so far is prompt, yet cheap under load. */
   async function resultOf(workflowRunId: string): Promise<number> {
     for (const start = performance.now(); ; ) {
-      await sleep(Math.min(LONGEST_POLL, Math.max(SHORTEST_POLL, (performance.now() - start) / 4)));
+      await sleep(
+        Math.min(
+          inFlight === 1 ? SHORTEST_POLL : LONGEST_POLL,
+          Math.max(SHORTEST_POLL, (performance.now() - start) / 4),
+        ),
+      );
       const run = await backend.getWorkflowRun({ workflowRunId });
       if (run?.status === 'completed') return run.output as number;
       if (run?.status === 'failed') throw new Error(run.error?.message);
@@ -25,7 +32,10 @@ serveEngine(async ({ databaseUrl }) => {
     const workflow = engine.defineWorkflow<number, number>({ name }, ({ input: steps, step }) =>
       shape(steps, (input) => step.run({ name: `step-${input}` }, async () => input + 1)),
     );
-    return async (steps) => resultOf((await workflow.run(steps)).workflowRun.id);
+    return async (steps) => {
+      inFlight++;
+      return resultOf((await workflow.run(steps)).workflowRun.id).finally(() => inFlight--);
+    };
   }
 
   const workflows = { chain: define('chain', chainOf), fan: define('fan', fanOf) };

@@ -3,15 +3,13 @@ import { checkName } from '../define/limits.js';
 import { show } from '../define/show.js';
 import { hasEnded } from '../define/status.js';
 import { digest } from '../replay/derive.js';
-import type { RunHead } from '../replay/history.js';
+import { MARK_INDEX } from '../replay/history.js';
 import type { LogRow, RunDetail } from '../store/reading-store.js';
 import { isDeliveredAgain, whyNotRetry } from '../store/retryable.js';
 import type { Rewind } from '../store/run-store.js';
 import type { Link } from './link.js';
 import { type Cut, planRewind, type Round, readHead, readRound } from './rewind.js';
 import { writeMemos } from './write-memos.js';
-
-const MARK_END = '!';
 
 /** Just before the failure was delivered; or, for a call that the code itself refused, just before it was made. */
 function cutAtFailure({ run, calls }: Round, failed: LogRow): Cut {
@@ -39,24 +37,15 @@ async function readLooseChildren(link: Link, { run, calls }: Round, rewind: Rewi
   return children;
 }
 
-/**
- * A retry's idempotency key is kept as a mark on the salt that the retry begins. Marked salts outlive later cuts, which
- * is harmless, since the last salt that covers an index is the one in force.
- */
-function withMark({ keySalts }: RunHead, rewind: Rewind, mark: string): Rewind['keySalts'] {
-  const kept = keySalts.filter(([from, salt]) => from < rewind.nextIndex || salt.includes(MARK_END));
-  return [...kept, [rewind.nextIndex, mark + rewind.epoch]];
-}
-
 export async function retryRun(link: Link, id: string, idempotencyKey?: string): Promise<void> {
   const key =
     idempotencyKey === undefined ? null : checkName(idempotencyKey, 'idempotencyKey', link.runtime.limits.name);
-  const mark = key === null ? '' : digest('retry', id, key).slice(0, 24) + MARK_END;
+  const mark = key === null ? null : digest('retry', id, key).slice(0, 24);
   for (;;) {
     const run = await link.readRun(id);
-    if (mark !== '' && (await readHead(link, run)).keySalts.some(([, salt]) => salt.startsWith(mark))) return;
+    if (mark !== null && (await readHead(link, run)).keySalts.some(([, salt]) => salt === mark)) return;
     if (run.status === 'blocked') {
-      await link.use((store) => store.unblock(id));
+      await link.use((store) => store.unblock(id, mark));
       return;
     }
     const refusal = whyNotRetry(run);
@@ -85,11 +74,10 @@ export async function retryRun(link: Link, id: string, idempotencyKey?: string):
     const memos = await writeMemos(link, round, rewind, children);
     // A child that failed at a call of its own resumes there. The turn that calls any other again starts it over.
     for (const [index, child] of children) {
-      if (index < rewind.nextIndex && whyNotRetry(child) === null) await retryRun(link, child.id);
+      if (index < rewind.nextIndex && whyNotRetry(child) === null) await retryRun(link, child.id, idempotencyKey);
     }
-    const owed = await link.once((store) =>
-      store.retry({ ...rewind, memos, keySalts: withMark(round.head, rewind, mark) }),
-    );
+    const keySalts = mark === null ? rewind.keySalts : [...rewind.keySalts, [MARK_INDEX, mark] as const];
+    const owed = await link.once((store) => store.retry({ ...rewind, memos, keySalts }));
     if (owed !== null) return link.dispatcher.send(owed);
   }
 }

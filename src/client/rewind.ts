@@ -1,4 +1,4 @@
-import type { RunHead } from '../replay/history.js';
+import { MARK_INDEX, type RunHead } from '../replay/history.js';
 import type { LogRow, OpenCallRow, RunDetail } from '../store/reading-store.js';
 import type { Rewind } from '../store/run-store.js';
 import { type Link, unknownRun } from './link.js';
@@ -58,6 +58,9 @@ export function planRewind(
     reopened,
     memos: [],
     epoch,
-    keySalts: [...head.keySalts.filter(([from]) => from < cut.nextIndex), [cut.nextIndex, epoch]],
+    keySalts: [
+      ...head.keySalts.filter(([from]) => from < cut.nextIndex || from === MARK_INDEX),
+      [cut.nextIndex, epoch],
+    ],
   };
 }

@@ -5,7 +5,7 @@ import type { Job } from '../store/owed.js';
 import { encodeJob, type JobEntry, LANE_META, laneName } from './job-format.js';
 import { type Consumer, type ConsumerOptions, type JobHandler, type JobQueue, laneOf } from './job-queue.js';
 import { type ConsumerHost, LaneConsumer } from './lane-consumer.js';
-import { settlesWithin } from './patience.js';
+import { settlesInBeats } from './patience.js';
 import type { QueueServer } from './queue-server.js';
 
 /** The jobs added in one turn of the event loop, by lane, and the promise that all their callers share. */
@@ -95,7 +95,7 @@ export class BullQueue implements JobQueue, ConsumerHost {
     await Promise.all([...this.#consumers].map((consumer) => consumer.close()));
     this.#closed = true;
     this.#flush();
-    await settlesWithin(Promise.allSettled(this.#unanswered), CLOSE_LIMIT);
+    await settlesInBeats(Promise.allSettled(this.#unanswered), CLOSE_LIMIT);
     this.server.close();
   }
 

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { IQueueBackend, JobJson } from 'bullmq';
+import type { JobJson } from 'bullmq';
 import type { Job } from '../store/owed.js';
 import type { Delivery, Lane } from './job-queue.js';
 
@@ -62,11 +62,6 @@ export function encodeJob(job: Job, generation: number, now: number, name: strin
 /** The job of an attempt that is not stored yet. It means something only to the consumer that added it. */
 export function encodeReserved(job: Job, generation: number): JobEntry {
   return encodeJob(job, generation, Date.now(), RESERVED);
-}
-
-/** A command for each job. They still share a write. */
-export function addSingly(lane: IQueueBackend, entries: JobEntry[]): Promise<unknown> {
-  return Promise.all(entries.map(({ job, jobId }) => lane.addJob(job, jobId)));
 }
 
 /** Gives nothing for another's reserved job, or for one without its data, which is what Redis's eviction leaves behind. */

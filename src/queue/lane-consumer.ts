@@ -5,7 +5,7 @@ import type { Job } from '../store/owed.js';
 import { Answers } from './answers.js';
 import { decodeJob, encodeReserved, LANE_META } from './job-format.js';
 import type { Consumer, ConsumerOptions, JobHandler, Reservation } from './job-queue.js';
-import { settlesWithin } from './patience.js';
+import { settlesInBeats } from './patience.js';
 import type { Doorbell, QueueServer } from './queue-server.js';
 import { type Request, Reservations } from './reservations.js';
 
@@ -172,7 +172,7 @@ export class LaneConsumer implements Consumer {
     await nextTurn();
     for (const held of this.#running) this.#finish(held, 'untouched');
     if (!this.#isQuiet) {
-      await settlesWithin(new Promise<void>((resolve) => (this.#onQuiet = resolve)), CLOSE_LIMIT);
+      await settlesInBeats(new Promise<void>((resolve) => (this.#onQuiet = resolve)), CLOSE_LIMIT);
     }
     this.#host.forget(this);
   }

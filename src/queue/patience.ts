@@ -15,7 +15,7 @@ function watch(stuck: () => boolean, limit: number, giveUp: () => void): NodeJS.
 }
 
 /** Waits for `work` to settle, but for no more than `limit` milliseconds. Says whether it did. */
-export function settlesWithin(work: Promise<unknown>, limit: number): Promise<boolean> {
+export function settlesInBeats(work: Promise<unknown>, limit: number): Promise<boolean> {
   return new Promise((resolve) => {
     const end = (settled: boolean): void => {
       clearInterval(timer);

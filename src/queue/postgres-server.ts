@@ -1,8 +1,8 @@
 import { type IQueueBackend, type PostgresConnection, PostgresQueueBackend } from 'bullmq';
 import type { Logger } from '../define/logger.js';
-import { addSingly, type JobEntry, safeName } from './job-format.js';
+import { type JobEntry, safeName } from './job-format.js';
 import { PostgresSession, type PostgresTarget } from './postgres-session.js';
-import type { Doorbell, QueueServer } from './queue-server.js';
+import { addSingly, type Doorbell, type QueueServer } from './queue-server.js';
 
 /** BullMQ's bulk add makes two temporary tables, which costs some 3 ms and bloats the catalogs. */
 const FEWEST_IN_BULK = 200;

@@ -33,3 +33,8 @@ export interface QueueServer extends Pick<JobQueue, 'backend' | 'advanceCounter'
   /** Drops every connection at once. */
   close(): void;
 }
+
+/** A command for each job. They still share a write. */
+export function addSingly(lane: IQueueBackend, entries: JobEntry[]): Promise<unknown> {
+  return Promise.all(entries.map(({ job, jobId }) => lane.addJob(job, jobId)));
+}

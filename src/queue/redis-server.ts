@@ -4,10 +4,10 @@ import { type IQueueBackend, QueueKeys, RedisConnection, RedisQueueBackend } fro
 import type { Redis } from 'ioredis';
 import { ConnectionError } from '../define/errors.js';
 import type { Logger } from '../define/logger.js';
-import { addSingly, type JobEntry, safeName } from './job-format.js';
+import { type JobEntry, safeName } from './job-format.js';
 import { OutageLog, reasonOf } from './outage-log.js';
-import { settlesWithin, watchSilence } from './patience.js';
-import type { Doorbell, LockOptions, QueueServer } from './queue-server.js';
+import { settlesInBeats, watchSilence } from './patience.js';
+import { addSingly, type Doorbell, type LockOptions, type QueueServer } from './queue-server.js';
 import {
   checkRedisSource,
   createRedisClient,
@@ -94,7 +94,7 @@ class RedisServer implements QueueServer {
         resolve();
       });
     });
-    await settlesWithin(tried, REDIS_SILENCE_LIMIT);
+    await settlesInBeats(tried, REDIS_SILENCE_LIMIT);
     if (LOGIN_REFUSED.test(failure)) {
       this.close();
       throw new ConnectionError(

@@ -78,6 +78,9 @@ export interface Choice {
 /** Calls from this index on take their idempotency keys from this salt. A retry adds one, so that no key is reused. */
 export type KeySalt = readonly [fromIndex: number, salt: string];
 
+/** No call has this index. A salt from here on only marks that a retry with some idempotency key has been made. */
+export const MARK_INDEX = 2 ** 31 - 1;
+
 /** A run's row, as far as a turn needs it. */
 export interface RunHead {
   readonly id: string;

@@ -161,8 +161,8 @@ export interface RunStore {
 
   /** Sets a live run `blocked`, so that it is owed no turn. Its sequences and revision stay. */
   block(block: Block): Promise<boolean>;
-  /** Has every worker try a blocked run again, as if it had only just blocked. False if it is not blocked. */
-  unblock(runId: string): Promise<boolean>;
+  /** Has every worker try a blocked run again, as if it had only just blocked. False if it is not blocked. A `mark` joins its salts. */
+  unblock(runId: string, mark?: string | null): Promise<boolean>;
   /** Counts a suspect turn that has `begun`, or clears the count for one that its worker survived. So do a commit and a block. */
   strike(runId: string, begun: boolean): Promise<void>;
   /** Holds a live run that has no gate yet and has not been cancelled. */

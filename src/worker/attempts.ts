@@ -1,6 +1,7 @@
 import { ConnectionError } from '../define/errors.js';
 import type { ClaimedAttempt } from '../store/attempt-store.js';
 import type { Job, Owed } from '../store/owed.js';
+import type { Won } from './commit-turn.js';
 import type { Errand } from './errand.js';
 import { type Hold, Leases } from './leases.js';
 import { Pacer } from './pacer.js';
@@ -9,10 +10,16 @@ import { releaseUnheard } from './release-unheard.js';
 import { attemptFields } from './run-body.js';
 import type { Station } from './station.js';
 import type { Turns } from './turns.js';
+import { attemptsAllowed } from './work-settings.js';
 
 const SUSPECT_DELAY = 250;
 /** A worker that cannot reach Postgres for this long gives the job back, since others may be able to. */
 const CLAIM_PATIENCE = 2000;
+
+/** A join runs workflow code before the result is safe. If that code kills the process, the call must not fail for it. */
+function hasAttemptsLeft({ settings }: Station, attempt: ClaimedAttempt): boolean {
+  return attempt.attempt < attemptsAllowed(settings, attempt);
+}
 
 /** Claims attempts, runs them, and stores what came of them. `errand` gathers all that follows from one job. */
 export class Attempts {
@@ -43,9 +50,9 @@ export class Attempts {
   }
 
   /** Runs an attempt that a turn's commit claimed. Never rejects. */
-  async runClaimed(attempt: ClaimedAttempt, since: number, errand: Errand): Promise<void> {
+  async runClaimed(attempt: ClaimedAttempt, { since, reservation }: Won, errand: Errand): Promise<void> {
     const hold = this.#hold(attempt, since);
-    const slot = this.station.slots.take();
+    const slot = reservation !== null || this.station.slots.take();
     await this.#run(attempt, hold, slot === true || (await slot), errand);
   }
 
@@ -110,7 +117,7 @@ export class Attempts {
     // After a crash the turn may be what kills the process, so the result is made safe first and the turn gets a job.
     const takesTurn = attempt.crashes === 0 && !station.stopping;
     // A cancelled attempt's run may have been terminated, and then its copy here must not be given the result.
-    const joins = takesTurn && !hold.cancelled && !hold.lost;
+    const joins = takesTurn && !hold.cancelled && !hold.lost && hasAttemptsLeft(station, attempt);
     const now = attempt.now + station.runtime.clock.elapsed() - hold.claimedAt;
     if (joins && 'finish' in verdict && (await turns.join(attempt, verdict.finish, now, errand))) return;
 

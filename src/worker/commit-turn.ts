@@ -1,16 +1,16 @@
 import { ConnectionError } from '../define/errors.js';
 import { hasEnded } from '../define/status.js';
 import type { Reservation } from '../queue/job-queue.js';
-import type { ActivityCall, NewCall, TurnChanges } from '../replay/changes.js';
+import type { ActivityCall, TurnChanges } from '../replay/changes.js';
 import type { RunHead } from '../replay/history.js';
 import { traceRun } from '../runtime/tracing.js';
 import type { ClaimedAttempt } from '../store/attempt-store.js';
 import type { Job, Owed } from '../store/owed.js';
 import { whyNotRetry } from '../store/retryable.js';
-import type { TurnCommit } from '../store/run-store.js';
+import type { Committed, TurnCommit } from '../store/run-store.js';
+import { chooseClaims, giveUpClaims } from './choose-claims.js';
 import type { Errand } from './errand.js';
 import { releaseUnheard } from './release-unheard.js';
-import { reserveJob } from './reserve-job.js';
 import type { Station } from './station.js';
 
 export interface Turn extends Pick<TurnCommit, 'head' | 'changes' | 'joined'> {
@@ -25,11 +25,9 @@ export interface Won {
   /** The activities that the commit claimed, and when it was sent. */
   readonly claimed: readonly ClaimedAttempt[];
   readonly since: number;
-  /** The job of the one claimed, unless they are local. */
+  /** The job of the one claimed, unless they are local. It comes with a slot. */
   readonly reservation: Reservation | null;
 }
-
-const isLocal = (call: NewCall): call is ActivityCall => call.kind === 'activity' && call.local;
 
 /** Splits off the run's own turn. A commit may give several jobs for it, of which the last is the current one. */
 export function splitTurn(runId: string, owed: readonly Owed[]): { turn: Job | undefined; rest: Owed[] } {
@@ -99,43 +97,38 @@ async function restartAdopted(station: Station, { head, changes }: Turn): Promis
 /** Commits a turn, and sets going what it made owed. Null if another turn got there first. */
 export async function commitTurn(station: Station, turn: Turn, errand: Errand): Promise<Won | null> {
   const { store, clock } = station.runtime;
-  const { head, joined } = turn;
-  let { changes } = turn;
+  const { head, changes, joined } = turn;
   if (changes.ending === null && changes.calls.some((call) => call.kind === 'child' && call.adopts))
     await restartAdopted(station, turn);
   const revision = station.stamp();
-  // Only now, so that the report of the job in hand can fetch the one that is reserved.
+  // Only now, so that the report of the job in hand can fetch one that is reserved.
   errand.letGoOfJob();
-  const reserving = reserveJob(station, head, changes, revision);
-  const reservation = reserving && (await reserving);
-  // With its job in hand, an activity is claimed just as a local one is.
-  if (reservation) changes = { ...changes, calls: [{ ...(changes.calls[0] as ActivityCall), local: true }] };
-  // A worker that already has a line for its slots leaves local activities to the queue, where others can take them.
-  const hasRoom = !station.stopping && station.slots.waiting < station.slots.size;
-  const locals = hasRoom || reservation ? changes.calls.filter(isLocal) : [];
-  const localClaim = locals.length > 0 ? { token: revision, lease: station.settings.lease } : null;
+  const claims = await chooseClaims(station, head.id, changes, revision);
+  const localClaim = claims.calls.length > 0 ? { token: revision, lease: station.settings.lease } : null;
 
   const since = clock.elapsed();
-  const committed = await store.commit({ head, revision, changes, joined, localClaim }).catch((error) => {
+  let committed: Committed | null = null;
+  try {
+    committed = await store.commit({ head, revision, changes: claims.changes, joined, localClaim });
+  } catch (error) {
     if (error instanceof ConnectionError)
-      for (const { index } of locals) releaseUnheard(station, { runId: head.id, index, token: revision });
-    reservation?.release();
+      for (const { index } of claims.calls) releaseUnheard(station, { runId: head.id, index, token: revision });
     throw error;
-  });
-  if (committed === null) {
-    reservation?.release();
-    return null;
+  } finally {
+    if (committed === null) giveUpClaims(station, claims);
   }
+  if (committed === null) return null;
+  const { now } = committed;
 
   const { turn: next, rest } = splitTurn(head.id, committed.owed);
   station.dispatcher.send(rest);
   station.counts.turns++;
-  announce(station, turn, committed.now);
+  announce(station, turn, now);
   return {
     revision,
     next,
     since,
-    reservation,
-    claimed: locals.map((call) => toClaimed(head, changes, call, revision, committed.now)),
+    reservation: claims.reservation,
+    claimed: claims.calls.map((call) => toClaimed(head, changes, call, revision, now)),
   };
 }

@@ -49,7 +49,7 @@ export async function createWorker(runtime: Runtime, options: WorkOptions): Prom
   );
 
   const { inFlight } = station;
-  const turns = new Turns(station, (attempt, since, errand) => attempts.runClaimed(attempt, since, errand));
+  const turns = new Turns(station, (attempt, won, errand) => attempts.runClaimed(attempt, won, errand));
   const attempts: Attempts = new Attempts(station, turns);
   const consumers = consume(station, turns, attempts);
   const stopUpkeep = startUpkeep(station, turns);

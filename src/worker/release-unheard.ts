@@ -7,10 +7,11 @@ import type { Station } from './station.js';
  * that lease would be over, the sweeper has the say.
  */
 export function releaseUnheard(station: Station, { runId, index, token }: Claim): void {
-  station
+  const released = station
     .persist(() => station.runtime.store.release(untried({ runId, index, token })), station.settings.lease)
     .then(
       (owed) => station.dispatcher.send(owed ?? []),
       (error) => station.report(error, 'handing back an activity'),
     );
+  station.inFlight.add(released);
 }

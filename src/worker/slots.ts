@@ -22,13 +22,16 @@ export class Slots {
     return this.#waiters.size;
   }
 
+  takeIfFree(): boolean {
+    if (this.#closed || this.#free === 0) return false;
+    this.#free--;
+    return true;
+  }
+
   /** False once the worker is stopping, or if `patience` runs out first. */
   take(patience?: { readonly clock: Clock; readonly milliseconds: number }): boolean | Promise<boolean> {
     if (this.#closed) return false;
-    if (this.#free > 0) {
-      this.#free--;
-      return true;
-    }
+    if (this.takeIfFree()) return true;
     return new Promise((resolve) => {
       let gone = false;
       const cancel = patience?.clock.after(patience.milliseconds, () => {

@@ -51,7 +51,7 @@ export class Turns {
 
   constructor(
     private readonly station: Station,
-    private readonly runClaimed: (attempt: ClaimedAttempt, since: number, errand: Errand) => Promise<void>,
+    private readonly runClaimed: (attempt: ClaimedAttempt, won: Won, errand: Errand) => Promise<void>,
   ) {
     const { runtime, settings } = station;
     this.#copies = new Copies(settings.cacheSize);
@@ -222,10 +222,9 @@ export class Turns {
     const won = await commitTurn(this.station, { head: copy.head, changes, joined, result: copy.result }, errand);
     if (won === null) return null;
     copy.committed(won.revision, changes);
-    // They begin once this turn has put its copy back, so that their results can join it.
-    const { claimed, since, reservation } = won;
+    const { claimed, reservation } = won;
     const next = reservation === null ? errand : new Errand(this.station, reservation.release);
-    for (const attempt of claimed) next.add(this.runClaimed(attempt, since, next));
+    for (const attempt of claimed) next.add(this.runClaimed(attempt, won, next));
     if (reservation !== null) this.station.inFlight.add(next.finished().then(reservation.release));
     return won;
   }

@@ -5,6 +5,7 @@ import { formatDuration, toMilliseconds } from '../define/duration.js';
 import { ConfigError } from '../define/errors.js';
 import { checkName, type Limits } from '../define/limits.js';
 import { show } from '../define/show.js';
+import type { ActivityCall } from '../replay/changes.js';
 import type { WorkOptions } from './worker-types.js';
 
 const SHORTEST_LEASE = 100;
@@ -17,6 +18,11 @@ export interface WorkSettings {
   readonly concurrency: number;
   readonly cacheSize: number;
   readonly lease: number;
+}
+
+/** How many attempts a call may have in all, as far as this worker knows. */
+export function attemptsAllowed(settings: WorkSettings, call: Pick<ActivityCall, 'name' | 'overrides'>): number {
+  return call.overrides?.attempts ?? settings.activities.get(call.name)?.policy.attempts ?? 1;
 }
 
 function byName<Made extends WorkflowDefinition | ActivityDefinition>(

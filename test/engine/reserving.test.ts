@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { defineActivity, defineWorkflow } from 'drover';
 import { openRuntime } from '../../src/runtime/open-runtime.js';
 import { createWorker } from '../../src/worker/create-worker.js';
-import { useFleets } from '../support/fleet.js';
+import { gate, useFleets } from '../support/fleet.js';
 import { backends } from '../support/servers.js';
 import { withStore } from '../support/tamper.js';
 
@@ -14,10 +14,10 @@ const chain = defineWorkflow('chain', async (ctx, queue: string) => {
 });
 const stepOn = (worker: string) => defineActivity('step', ({ attempt }) => `${worker} ${attempt}`);
 
-describe.each(backends)("a turn's one activity, on $name", (backend) => {
+describe.each(backends)("claims in a turn's commit, on $name", (backend) => {
   const openFleet = useFleets(backend);
 
-  test('is claimed in the commit of the turn when the queue hands its job to the same worker', async () => {
+  test('a lone activity is claimed there when the queue hands its job to the same worker', async () => {
     const fleet = await openFleet();
     const options = { ...fleet.options, workflows: [chain], activities: [stepOn('here')] };
     let claims = 0;
@@ -32,7 +32,7 @@ describe.each(backends)("a turn's one activity, on $name", (backend) => {
     }
   });
 
-  test('has its result joined with the turn by a worker whose copy is missing or behind', async () => {
+  test('a result is joined with the turn by a worker whose copy is missing or behind', async () => {
     const fleet = await openFleet();
     let appended = 0;
     const count = withStore((store) => ({ finish: (result) => store.finish(result).finally(() => appended++) }));
@@ -56,7 +56,29 @@ describe.each(backends)("a turn's one activity, on $name", (backend) => {
     }
   });
 
-  test('is left to the workers of its queue, even by one that knows it', async () => {
+  test.each([
+    [1, 2],
+    [2, 5],
+  ])('of five local calls with %i attempts, a worker with two slots claims %i', async (attempts, claimed) => {
+    const { client, worker, sql } = await openFleet();
+    const [begun, held] = [gate(), gate()];
+    const step = defineActivity({ name: 'step', local: true, retry: { attempts } }, () => {
+      begun.open();
+      return held.opened;
+    });
+    const fan = defineWorkflow(
+      'fan',
+      async (ctx) => (await Promise.all([1, 2, 3, 4, 5].map(() => ctx.run(step)))).length,
+    );
+    await worker({ workflows: [fan], activities: [step], concurrency: 2 });
+    const run = await client.start(fan);
+    await begun.opened;
+    expect(await sql`select from workflow_calls where attempts > 0`).toHaveLength(claimed);
+    held.open();
+    expect(await run.result()).toBe(5);
+  });
+
+  test('an activity is left to the workers of its queue, even by one that knows it', async () => {
     const { client, worker } = await openFleet();
     await worker({ workflows: [chain], activities: [stepOn('here')] });
     await worker({ activities: [stepOn('there')], queues: ['far'] });

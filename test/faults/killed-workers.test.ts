@@ -48,6 +48,14 @@ describe.each(backends)('a worker that is killed, on $name', ({ redisUrl }) => {
     expect((await run.describe()).endedAt.getTime() - death.at).toBeLessThan(TAKEOVER);
   });
 
+  faultTest('by the code after a last attempt has stored that result first', async ({ open }) => {
+    const { client, spawn, notes } = await open({ redisUrl });
+    await spawn();
+    const run = await client.start('late killer');
+    await notes('SIGKILL');
+    expect(await run.calls()).toMatchObject([{ outcome: 'completed', result: 'attempt 1' }]);
+  });
+
   faultTest('in an activity with one attempt leaves it failed, and it never runs again', async ({ open }) => {
     const { client, spawn, worker, notes, attempts } = await open({ redisUrl });
     const victim = await spawn();

@@ -43,6 +43,9 @@ await serveWorker(
       ...strains.workflows,
       defineWorkflow('poisoner', (ctx, activity: string) => ctx.run(activity)),
       defineWorkflow('killer', async () => raise('SIGKILL')),
+      defineWorkflow('late killer', (ctx) =>
+        ctx.run('queued', {}, { retry: { attempts: 1 } }).then(() => raise('SIGKILL')),
+      ),
       // As good as an endless loop, and it leaves the processor to other tests.
       defineWorkflow('hanger', async () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0)),
     ],

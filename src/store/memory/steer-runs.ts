@@ -1,4 +1,5 @@
 import type { Gate } from '../../define/gate.js';
+import { MARK_INDEX } from '../../replay/history.js';
 import { DEADLINE_INDEX, type Owed } from '../owed.js';
 import { isDeliveredAgain } from '../retryable.js';
 import { type Block, CANCEL_KEY, type Restart, type RunStore } from '../run-store.js';
@@ -25,9 +26,10 @@ export function block(db: Tables, { runId, epoch, revision, payload, memberId, d
   return true;
 }
 
-export function unblock(db: Tables, runId: string): boolean {
+export function unblock(db: Tables, runId: string, mark: string | null = null): boolean {
   const run = db.runs.get(runId);
   if (!run?.blocked) return false;
+  if (mark !== null) run.keySalts = [...run.keySalts, [MARK_INDEX, mark]];
   run.blocked = { at: db.now(), error: run.blocked.error, code: null };
   run.triedBy.clear();
   run.strikes = 0;

@@ -30,7 +30,10 @@ export const anyText = customType<{ data: string; driverData: string }>({
   fromDriver: unescapeText,
 });
 
-/** The same for the items of an array, whose type takes no collation in the middle. */
+/** For indexed text that needs no escaping. An upgrade of the system's locales cannot reorder a bytewise index. */
+export const bytewiseText = customType<{ data: string }>({ dataType: () => 'text COLLATE "C"' });
+
+/** As `anyText`, for the items of an array, whose type takes no collation in the middle. */
 export const anyTextItem = customType<{ data: string; driverData: string }>({
   dataType: () => 'text',
   toDriver: escapeText,

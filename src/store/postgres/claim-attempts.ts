@@ -104,7 +104,7 @@ function toClaimed({ runId, index, token }: ClaimRequest, row: ClaimedRow): Clai
   };
 }
 
-/** Null where the claim failed; `explainRefusal` says why, off the path of those that succeeded. */
+/** Null where the claim failed; `explainRefusals` says why, off the path of those that succeeded. */
 export async function claimAttempts(
   db: Database,
   requests: readonly ClaimRequest[],

@@ -3,7 +3,7 @@ import type { RunStatus } from '../../define/status.js';
 import type { AnswerOutcome, Failure } from '../../replay/changes.js';
 import type { CallKind, Choice, MessageKind, Outcome } from '../../replay/history.js';
 import type { Member, QueueBackend, RecordedDefinition } from '../fleet-store.js';
-import { anyText, anyTextItem } from './any-text.js';
+import { anyText, anyTextItem, bytewiseText } from './any-text.js';
 
 const time = <Name extends string>(name: Name) => timestamp(name, { withTimezone: true, precision: 6 });
 const count = <Name extends string>(name: Name) => integer(name).notNull().default(0);
@@ -19,7 +19,7 @@ const queued = () => ({
   /** Null until a worker has recorded the definition of work that was started by name. */
   queue: anyText('queue'),
   priority: integer('priority'),
-  gate: text('gate'),
+  gate: bytewiseText('gate'),
   gateLimit: integer('gate_limit'),
   held: flag('held'),
   /** Part of the job's id. It rises when the same work needs a job that the last one must not swallow. */
@@ -99,7 +99,7 @@ export const signalColumns = () => ({
   sequence: count('sequence'),
   now: time('now').notNull().defaultNow(),
   /** The run's id and a hash of the message's idempotency key. */
-  key: text('key'),
+  key: bytewiseText('key'),
   answer: text('answer'),
   outcome: text('outcome').$type<AnswerOutcome>(),
 });

@@ -90,6 +90,7 @@ const takeSteps = statement<Step>(
 function owedBy(step: Step): Committed['owed'] {
   if (claimOf(step) !== null) return [];
   const { queue, name, index, priority, idempotencyKey } = callOf(step);
+  // As `attemptJob` spells it, with no ticket taken yet.
   const key = `${idempotencyKey}.0`;
   return [{ kind: 'attempt', queue, runId: step.head.id, name, index, key, priority, delay: 0, urgent: false }];
 }

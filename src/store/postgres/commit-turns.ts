@@ -62,7 +62,7 @@ export function sizeOfCommit({ changes, joined }: TurnCommit): number {
   return size;
 }
 
-/** Commits the turns of many runs in one transaction. The usual step needs two of these statements. */
+/** Commits the turns of many runs in one transaction. Only the statements that have rows are sent. */
 export async function commitTurns(db: Database, commits: readonly TurnCommit[]): Promise<Array<Committed | null>> {
   const { layout } = db;
   const runIds = commits.map(({ head }) => head.id);

@@ -45,7 +45,7 @@ export const won = (t: Parts, row = 'r'): string =>
 
 /** Idempotency keys may be any text of any length; an index entry may not. */
 export const hashKey = (key: string): string => createHash('sha256').update(JSON.stringify(key)).digest('base64url');
-export const messageKey = (run: string, hash: string): string => `(${run} || ' ' || ${hash}) collate "default"`;
+export const messageKey = (run: string, hash: string): string => `(${run} || ' ' || ${hash}) collate "C"`;
 
 /** A row of any statement that says what is owed. `done` marks the input row `index` as accepted. */
 export interface OwedRow {
@@ -106,6 +106,7 @@ export const turnColumns = (w: string): string =>
 export const wantsTurnJob = (w: string): string =>
   `${w}.sweep_at is not null and ${w}.queue is not null and (${withinHorizon(`${w}.start_at`)} or ${w}.cancel_sequence is not null)`;
 
+/** `commitSteps` spells the key of a new call's job too. */
 export const attemptJob = (c: string, urgent = 'false'): string =>
   owedRow('attempt', {
     queue: `${c}.queue`,

@@ -4,11 +4,11 @@ import { decodeCursor, encodeCursor, type Place } from '../cursor.js';
 import type { RunFilter, RunPage, RunRow } from '../reading-store.js';
 import type { Database } from './database.js';
 import { codeOf } from './failures.js';
+import { along, routesFor, type Track } from './index-routes.js';
 import { timeAt } from './orm-values.js';
 import { microsecondsOf, timeOfPlace } from './place-times.js';
 import { summaryColumns } from './read-runs.js';
 import { passes, valueConditions } from './run-filter.js';
-import { along, type Lane, routesFor } from './run-lanes.js';
 import { tunedRead } from './tuned-read.js';
 
 // There are two ways to a page. Walking back from the newest run is quickest for what many recent runs have, and endless
@@ -52,22 +52,22 @@ function spanOf({ filter: { since, until }, place }: Quest): { newest: SQL; olde
 }
 
 /** The route on which one stretch leads furthest back, and where it ends: nowhere, if it reaches the oldest run. */
-async function planStretch(db: Database, quest: Quest): Promise<{ route: Lane[]; end: Place | undefined }> {
+async function planStretch(db: Database, quest: Quest): Promise<{ route: Track[]; end: Place | undefined }> {
   const { workflows: w } = db.layout.tables;
   const routes = routesFor(db, quest.filter);
   const [first = []] = routes;
-  // Every run in these lanes is a match, so the page is full long before any limit.
+  // Every run in these tracks is a match, so the page is full long before any limit.
   if (valueConditions(db, quest.filter).length === (first[0]?.key ? 1 : 0)) return { route: first, end: undefined };
 
   const { newest, oldest } = spanOf(quest);
   // So that a stretch moves on, however many runs were created in one microsecond.
   const earlier = sql`${newest} - interval '1 microsecond'`;
   const ends = routes.map((route, position) => {
-    const lanes = route.map(
-      (lane) => sql`(select ${w.createdAt} ${along(db, lane, earlier, oldest)}
+    const tracks = route.map(
+      (track) => sql`(select ${w.createdAt} ${along(db, track, earlier, oldest)}
         offset ${Math.ceil(STRETCH / route.length)} limit 1)`,
     );
-    return sql`(${position}::int, greatest(${sql.join(lanes, sql`, `)}))`;
+    return sql`(${position}::int, greatest(${sql.join(tracks, sql`, `)}))`;
   });
   const [best] = await db.orm((orm) =>
     orm.execute<{ route: number; time: string | null }>(sql`select route, ${microsecondsOf(sql`reach`)} as time
@@ -82,13 +82,13 @@ async function walk(db: Database, quest: Quest): Promise<{ runs: Found[]; end: P
   const { filter, place, wanted } = quest;
   const { route, end } = await planStretch(db, quest);
   const { newest, oldest } = spanOf(quest);
-  const lanes = route.map(
+  const tracks = route.map(
     (
-      lane,
-    ) => sql`(select ${w.id} ${along(db, lane, newest, end ? timeOfPlace(end) : oldest, passes(db, filter, place))},
+      track,
+    ) => sql`(select ${w.id} ${along(db, track, newest, end ? timeOfPlace(end) : oldest, passes(db, filter, place))},
       ${w.id} desc limit ${wanted})`,
   );
-  return { runs: await db.orm((orm) => readChosen(db, orm, sql.join(lanes, sql` union all `), wanted)), end };
+  return { runs: await db.orm((orm) => readChosen(db, orm, sql.join(tracks, sql` union all `), wanted)), end };
 }
 
 /** Null if it takes longer than `patience`, in milliseconds. */

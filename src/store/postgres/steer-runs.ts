@@ -1,5 +1,6 @@
 import { eq } from 'drizzle-orm';
 import type { Gate } from '../../define/gate.js';
+import { MARK_INDEX } from '../../replay/history.js';
 import { DEADLINE_INDEX, type Owed } from '../owed.js';
 import { type Block, CANCEL_KEY, type Restart } from '../run-store.js';
 import { untilUncontended } from './batcher.js';
@@ -68,16 +69,18 @@ export async function blockRun(db: Database, request: Block): Promise<boolean> {
   return (await steer(db, [block(db.layout, [request])])) !== null;
 }
 
-const unblock = statement(
-  target,
+const unblock = statement<Target & { readonly mark: string | null }>(
+  { ...target, marks: ['text', ({ mark }) => mark && JSON.stringify([[MARK_INDEX, mark]])] },
   (
     t,
-  ) => `update ${t.workflows} w set blocked_at = clock_timestamp(), blocked_tried = '{}', blocked_code = null, strikes = 0
+  ) => `update ${t.workflows} w set blocked_at = clock_timestamp(), blocked_tried = '{}', blocked_code = null, strikes = 0,
+      key_salts = coalesce((w.key_salts::jsonb || r.marks::jsonb)::text, w.key_salts)
     from ${t.rows} where ${ITS_RUN} and w.blocked_error is not null returning 1`,
 );
 
-export async function unblockRun(db: Database, runId: string): Promise<boolean> {
-  const [rows = []] = await untilUncontended(() => db.batch([unblock(db.layout, [{ runId }])], [{ kind: 'sweep' }]));
+export async function unblockRun(db: Database, runId: string, mark: string | null = null): Promise<boolean> {
+  const statements = [unblock(db.layout, [{ runId, mark }])];
+  const [rows = []] = await untilUncontended(() => db.batch(statements, [{ kind: 'sweep' }]));
   return rows.length > 0;
 }
 
@@ -95,7 +98,8 @@ const hold = statement<Target & { readonly gate: Gate }>(
   { ...target, gate: ['text', (it) => it.gate.id], gate_limit: ['int', (it) => it.gate.limit] },
   (t) => `with held as (
     update ${t.workflows} w set gate = r.gate, gate_limit = r.gate_limit, held = true, sweep_at = null, ticket = w.ticket + 1,
-      updated_at = now(),      status = case when w.blocked_at is null then w.status when w.processed < 0 then 'pending' else 'running' end, ${UNBLOCKED}
+      updated_at = now(),
+      status = case when w.blocked_at is null then w.status when w.processed < 0 then 'pending' else 'running' end, ${UNBLOCKED}
     from ${t.rows} where ${ITS_RUN} and w.ended_at is null and w.gate is null and w.cancel_sequence is null returning w.gate)
   select ${done('1')} from held union all select ${gateCheck('gate')} from held`,
 );

@@ -170,6 +170,14 @@ export function turns(it: Subject) {
     });
   });
 
+  test('unblocking a run keeps the mark of the retry that did it', async () => {
+    await begin('a');
+    const { epoch, keySalts } = await head('a');
+    await it.store.block({ runId: 'a', epoch, revision: null, payload: 'bug', memberId: 'm', deadlyCode: null });
+    expect([await it.store.unblock('a'), await it.store.unblock('a', 'mark')]).toEqual([true, true]);
+    expect((await head('a')).keySalts).toEqual([...keySalts, [2 ** 31 - 1, 'mark']]);
+  });
+
   test('a local activity is claimed by the commit, and gets no job', async () => {
     await it.store.start([newRun('a')]);
     const localClaim = { token: 'mine', lease: HOUR };

@@ -7,14 +7,14 @@ import type { Database } from './database.js';
  * The runs with one value in a column, newest first, as the index on that column and `created_at` has them. Without a
  * key it is all runs.
  */
-export interface Lane {
+export interface Track {
   readonly key?: { readonly column: Column; readonly value: string };
 }
 
-/** The sets of lanes of which each holds every run that can pass the filter. */
-export function routesFor({ layout }: Database, { parentId, workflow, statuses }: RunFilter): Lane[][] {
+/** The sets of tracks of which each holds every run that can pass the filter. */
+export function routesFor({ layout }: Database, { parentId, workflow, statuses }: RunFilter): Track[][] {
   const { workflows: w } = layout.tables;
-  const route = (column: Column, values: readonly string[]): Lane[] =>
+  const route = (column: Column, values: readonly string[]): Track[] =>
     [...new Set(values)].map((value) => ({ key: { column, value: escapeText(value) } }));
   const routes = [
     ...(parentId === undefined ? [] : [route(w.parentId, [parentId])]),
@@ -25,11 +25,11 @@ export function routesFor({ layout }: Database, { parentId, workflow, statuses }
 }
 
 /**
- * `from … where … order by …` for a stretch of a lane, both ends included. Given `status = 'failed'`, the planner may walk
- * all runs by age in the belief that failures are spread evenly. Comparisons of rows leave it only the lane's index, and
+ * `from … where … order by …` for a stretch of a track, both ends included. Given `status = 'failed'`, the planner may walk
+ * all runs by age in the belief that failures are spread evenly. Comparisons of rows leave it only the track's index, and
  * the `case` hides the other conditions from it.
  */
-export function along({ layout }: Database, { key }: Lane, newest: SQL, oldest: SQL, condition?: SQL): SQL {
+export function along({ layout }: Database, { key }: Track, newest: SQL, oldest: SQL, condition?: SQL): SQL {
   const { workflows: w } = layout.tables;
   const rest = condition ? sql`and case when ${condition} then true else false end` : sql``;
   if (key === undefined) {
