@@ -2,6 +2,8 @@ export default {
   testEnvironment: 'node',
   roots: ['<rootDir>/test', '<rootDir>/src'],
   testMatch: ['<rootDir>/test/**/*.test.ts'],
+  // These need a registry, and have a command of their own: npm run test:installs.
+  testPathIgnorePatterns: ['<rootDir>/test/package/.*install'],
   extensionsToTreatAsEsm: ['.ts'],
   moduleNameMapper: {
     '^(\\.{1,2}/.*)\\.js$': '$1',
@@ -16,4 +18,6 @@ export default {
   testSequencer: '<rootDir>/test/support/sequencer.js',
   // A test waits on servers for about half its time, so it takes four workers to keep two cores busy.
   maxWorkers: 4,
+  // With the cores that busy, a worker can take longer than Jest's half second just to exit.
+  workerGracefulExitTimeout: 5000,
 };

@@ -5,14 +5,14 @@ import { defineActivity, defineWorkflow, NonRetryableError, RetryAfterError, Tim
 import { z } from 'zod';
 import { eventually } from '../support/eventually.js';
 import { gate, useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { failureOf, heldActivity } from './runs.js';
 
 /** Calls one activity by name, so that the test chooses the activity, its input and the call's options. */
 const caller = defineWorkflow('caller', (ctx, [name, input, options]: any[]) => ctx.run<any>(name, input, options));
 const range = (length: number) => Array.from({ length }, (_, at) => at);
 
-describe.each(backends)('activities on $name', (backend) => {
+describe.each(engineBackends)('activities on $name', (backend) => {
   const openFleet = useFleets(backend);
   async function fleetWith(...activities) {
     const fleet = await openFleet();

@@ -1,7 +1,7 @@
 import { describe, expect, test } from '@jest/globals';
 import { defineSignal, defineWorkflow } from 'drover';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { echo, expectSameFromEveryPrefix, failureOf, rejection } from './runs.js';
 
 const go = defineSignal<any>('go');
@@ -10,7 +10,7 @@ const nested = (depth: number) => (depth === 0 ? 0 : [nested(depth - 1)]);
 const line = ({ name, message }) => `${name}: ${message}`;
 const matching = (cases) => cases.map(([, pattern]) => expect.stringMatching(pattern));
 
-describe.each(backends)('bad input on $name', (backend) => {
+describe.each(engineBackends)('bad input on $name', (backend) => {
   const openFleet = useFleets(backend);
 
   test('each mistake of a caller is named, and nothing is stored', async () => {

@@ -4,7 +4,7 @@ import { defineActivity, defineSignal, defineWorkflow } from 'drover';
 import { z } from 'zod';
 import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { blockOf, echo, heldActivity, reaches, waitsFor } from './runs.js';
 
 const go = defineSignal('go');
@@ -15,7 +15,7 @@ const activities = [echo, other];
 const workflowsOf = (bodies: Record<string, any>, instead?) =>
   Object.entries(bodies).map(([name, body]) => defineWorkflow(name, instead ?? body));
 
-describe.each(backends)('blocked runs on $name', (backend) => {
+describe.each(engineBackends)('blocked runs on $name', (backend) => {
   const openFleet = useFleets(backend);
 
   test("changed code blocks a run in flight, never gets another call's result, and the old code finishes it", async () => {

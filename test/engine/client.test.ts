@@ -5,14 +5,14 @@ import { createClient } from '../../src/client/create-client.js';
 import { openRuntime } from '../../src/runtime/open-runtime.js';
 import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { echo, failureOf, heldActivity, reaches, waitsFor } from './runs.js';
 
 const go = defineSignal<any>('go');
 const same = defineWorkflow('same', async (_ctx, value: any) => value);
 const listener = defineWorkflow('listener', (ctx) => ctx.receive(go));
 
-describe.each(backends)('a client on $name', (backend) => {
+describe.each(engineBackends)('a client on $name', (backend) => {
   const openFleet = useFleets(backend);
 
   test('an id starts one run, ended or not, and belongs to its workflow', async () => {

@@ -5,7 +5,7 @@ import { Redis } from 'ioredis';
 import { z } from 'zod';
 import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { blockOf, echo, failureOf, waitsFor } from './runs.js';
 
 const [oldKey, newKey] = ['old', 'new'].map((age) => `the ${age} key, of more than thirty-two bytes`);
@@ -43,7 +43,7 @@ async function readRedis({ redis, redisUrl }): Promise<string> {
   }
 }
 
-describe.each(backends)('keys on $name', (backend) => {
+describe.each(engineBackends)('keys on $name', (backend) => {
   const openFleet = useFleets(backend);
 
   test.each([

@@ -5,14 +5,14 @@ import { drizzle } from 'drizzle-orm/postgres-js';
 import { defineActivity, defineSignal, defineWorkflow, drizzleModel, ModelNotFoundError } from 'drover';
 import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { blockOf, echo, failureOf, waitsFor } from './runs.js';
 
 const users = pgTable('users', { id: integer().primaryKey(), name: text().notNull() });
 const go = defineSignal<any>('go');
 const nameOf = defineActivity('name-of', async (ctx, user: any) => `${user.name} at attempt ${ctx.attempt}`);
 
-describe.each(backends)('models on $name', (backend) => {
+describe.each(engineBackends)('models on $name', (backend) => {
   const openFleet = useFleets(backend);
   async function openShop() {
     const { sql, logs, producer, worker } = await openFleet();

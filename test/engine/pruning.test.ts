@@ -5,7 +5,7 @@ import { defineActivity, defineSignal, defineWorkflow, NotFoundError } from 'dro
 import { bundleProgram } from '../support/bundle-program.js';
 import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { echo, failureOf, heldActivity, reaches, waitsFor } from './runs.js';
 
 const go = defineSignal('go');
@@ -14,7 +14,7 @@ const lingering = defineWorkflow('lingering', (ctx) => ctx.receive(go));
 const age = (sql, days: number) => sql`update workflows set ended_at = ended_at - ${days} * interval '1 day'`;
 const remaining = async (sql) => (await sql`select id from workflows order by id`).map(({ id }) => id);
 
-describe.each(backends)('pruning on $name', (backend) => {
+describe.each(engineBackends)('pruning on $name', (backend) => {
   const openFleet = useFleets(backend);
 
   test('a failed root goes with its children, from every table, and its id is free again', async () => {

@@ -3,7 +3,7 @@ import { describe, expect, test } from '@jest/globals';
 import { defineActivity, defineSignal, defineWorkflow, NonRetryableError } from 'drover';
 import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { echo, expectSameFromEveryPrefix, heldActivity, waitsFor } from './runs.js';
 
 const go = defineSignal('go');
@@ -12,7 +12,7 @@ const refuse = defineActivity('refuse', async (_ctx, message: string) => {
 });
 const range = (length: number) => Array.from({ length }, (_, at) => at);
 
-describe.each(backends)('replay on $name', (backend) => {
+describe.each(engineBackends)('replay on $name', (backend) => {
   const openFleet = useFleets(backend);
 
   test('ten branches with random delays keep their own results, from every prefix', async () => {

@@ -3,7 +3,7 @@ import { defineActivity, defineWorkflow } from 'drover';
 import { openRuntime } from '../../src/runtime/open-runtime.js';
 import { createWorker } from '../../src/worker/create-worker.js';
 import { gate, useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { withStore } from '../support/tamper.js';
 
 const STEPS = 30;
@@ -14,7 +14,7 @@ const chain = defineWorkflow('chain', async (ctx, queue: string) => {
 });
 const stepOn = (worker: string) => defineActivity('step', ({ attempt }) => `${worker} ${attempt}`);
 
-describe.each(backends)("claims in a turn's commit, on $name", (backend) => {
+describe.each(engineBackends)("claims in a turn's commit, on $name", (backend) => {
   const openFleet = useFleets(backend);
 
   test('a lone activity is claimed there when the queue hands its job to the same worker', async () => {

@@ -2,12 +2,12 @@ import { describe, expect, test } from '@jest/globals';
 import { defineActivity, defineWorkflow } from 'drover';
 import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
-import { backends, createDatabase } from '../support/servers.js';
+import { createDatabase, engineBackends } from '../support/servers.js';
 import { echo, rejection, waitsFor } from './runs.js';
 
 const hello = defineWorkflow({ name: 'hello', queue: 'greetings', priority: 3 }, async (_ctx, name: string) => name);
 
-describe.each(backends)('routing on $name', (backend) => {
+describe.each(engineBackends)('routing on $name', (backend) => {
   const openFleet = useFleets(backend);
 
   test('a workflow and its activity on two queues need no worker on default, by definition or by name', async () => {

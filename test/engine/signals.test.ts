@@ -3,13 +3,13 @@ import { describe, expect, test } from '@jest/globals';
 import { defineSignal, defineWorkflow, RunEndedError, TimeoutError, ValidationError } from 'drover';
 import { z } from 'zod';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { echo, expectSameFromEveryPrefix, failureOf, heldActivity, rejection, waitsFor } from './runs.js';
 
 const note = defineSignal<any>('note');
 const go = defineSignal('go');
 
-describe.each(backends)('signals on $name', (backend) => {
+describe.each(engineBackends)('signals on $name', (backend) => {
   const openFleet = useFleets(backend);
 
   test('a waiting signal raced with a sleep has the same winner on replay, in both argument orders', async () => {

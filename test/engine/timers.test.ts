@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { defineActivity, defineSignal, defineWorkflow, RetryAfterError } from 'drover';
 import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { echo, heldActivity, waitsFor } from './runs.js';
 
 const DAY = 86_400_000;
@@ -13,7 +13,7 @@ const nap = defineWorkflow('nap', async (ctx, duration: any) => {
   return ctx.now().getTime() - before;
 });
 
-describe.each(backends)('timers on $name', (backend) => {
+describe.each(engineBackends)('timers on $name', (backend) => {
   const openFleet = useFleets(backend);
 
   test('sleeps, dates and delayed starts are never early', async () => {

@@ -4,7 +4,7 @@ import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-ho
 import { BasicTracerProvider, InMemorySpanExporter, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-base';
 import { defineActivity, defineWorkflow } from 'drover';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 
 const exporter = new InMemorySpanExporter();
 const provider = new BasicTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] });
@@ -32,7 +32,7 @@ const order = defineWorkflow('order', async (ctx) => {
   await ctx.child(ship);
 });
 
-describe.each(backends)('tracing on $name', (backend) => {
+describe.each(engineBackends)('tracing on $name', (backend) => {
   const openFleet = useFleets(backend);
 
   test('each request has one trace through its workflow, children and attempts, with nothing repeated', async () => {

@@ -2,7 +2,7 @@ import { Socket } from 'node:net';
 import { describe, expect, test } from '@jest/globals';
 import { Base64, closure, defineActivity, defineSignal, defineType, defineWorkflow, Gzip, Y } from 'drover';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { blockOf, echo, expectSameFromEveryPrefix, failureOf, waitsFor } from './runs.js';
 
 const note = defineSignal<any>('note');
@@ -21,7 +21,7 @@ class DeclinedError extends Error {
   code = 'card_declined';
 }
 
-describe.each(backends)('values on $name', (backend) => {
+describe.each(engineBackends)('values on $name', (backend) => {
   const openFleet = useFleets(backend);
 
   test('awkward values come back equal from input, result, side effect, signal and output', async () => {

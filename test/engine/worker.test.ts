@@ -2,13 +2,13 @@ import { describe, expect, test } from '@jest/globals';
 import { defineActivity, defineWorkflow } from 'drover';
 import { eventually } from '../support/eventually.js';
 import { useFleets } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { echo, failureOf, heldActivity } from './runs.js';
 
 const job = defineWorkflow('job', (ctx, attempts: number) => ctx.run('held', undefined, { retry: { attempts } }));
 const successor = defineActivity('held', async ({ attempt, progress }) => ({ attempt, progress }));
 
-describe.each(backends)('a worker on $name', (backend) => {
+describe.each(engineBackends)('a worker on $name', (backend) => {
   const openFleet = useFleets(backend);
 
   test('stop takes no new work, and waits for the attempt that is running', async () => {

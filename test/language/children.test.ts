@@ -2,12 +2,12 @@ import { describe, expect, test } from '@jest/globals';
 import { defineActivity, defineSignal, defineWorkflow } from 'drover';
 import { z } from 'zod';
 import { eventually } from '../support/eventually.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { echo, failureOf, go, idle, notebook, outputOf, range, reaches, refuse, useServedFleets } from './rig.js';
 
 const double = defineWorkflow('double', async (_ctx, value: number) => value * 2);
 
-describe.each(backends)('children on $name', (backend) => {
+describe.each(engineBackends)('children on $name', (backend) => {
   const open = useServedFleets(backend);
 
   test('nested and parallel children are recorded as a tree, and pruned as one', async () => {

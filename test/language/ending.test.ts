@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { CancelledError, defineActivity, defineSignal, defineWorkflow, RunEndedError, TimeoutError } from 'drover';
 import { eventually } from '../support/eventually.js';
 import { gate } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import {
   echo,
   failureOf,
@@ -18,7 +18,7 @@ import {
   useServedFleets,
 } from './rig.js';
 
-describe.each(backends)('on $name', (backend) => {
+describe.each(engineBackends)('on $name', (backend) => {
   const open = useServedFleets(backend);
 
   describe('cancel and terminate', () => {

@@ -5,7 +5,7 @@ import { defineActivity, defineWorkflow } from 'drover';
 import { bundleProgram } from '../support/bundle-program.js';
 import { eventually } from '../support/eventually.js';
 import { gate } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { failureOf, go, makesCalls, notebook, outputOf, range, reaches, useServedFleets } from './rig.js';
 
 type Job = { key: string; n: number };
@@ -30,7 +30,7 @@ function limited(limit: number) {
   return { sync, begun, most, release: release.open };
 }
 
-describe.each(backends)('on $name', (backend) => {
+describe.each(engineBackends)('on $name', (backend) => {
   const open = useServedFleets(backend);
 
   describe.each(['definition', 'name'])("an activity's concurrency, called by %s", (how) => {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { ConfigError, ConflictError, defineActivity, defineSignal, defineWorkflow } from 'drover';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import {
   collect,
   echo,
@@ -17,7 +17,7 @@ import {
 const word = defineSignal<string>('word');
 const keyOf = defineActivity('key-of', async (ctx) => ctx.idempotencyKey);
 
-describe.each(backends)('fork on $name', (backend) => {
+describe.each(engineBackends)('fork on $name', (backend) => {
   const open = useServedFleets(backend);
 
   test('keeps everything before the call, does the rest afresh, and leaves its source alone', async () => {

@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { ConflictError, defineActivity, defineSignal, defineWorkflow, NonRetryableError } from 'drover';
 import { eventually } from '../support/eventually.js';
 import { gate } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import {
   collect,
   echo,
@@ -35,7 +35,7 @@ function outage(ready: () => unknown = () => {}) {
   return { pay, service, failThenRetry };
 }
 
-describe.each(backends)('retry on $name', (backend) => {
+describe.each(engineBackends)('retry on $name', (backend) => {
   const open = useServedFleets(backend);
 
   test('resumes at the call that failed, as often as it fails, and earlier outcomes stay', async () => {

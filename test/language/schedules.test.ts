@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { ConfigError, defineWorkflow, NotFoundError, ValidationError } from 'drover';
 import { z } from 'zod';
 import { eventually } from '../support/eventually.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { go, idle, outputOf, range, rejection, useServedFleets } from './rig.js';
 
 const YEARLY = '0 0 1 1 *';
@@ -10,7 +10,7 @@ const thisYear = new Date().getUTCFullYear();
 const newYear = (yearsAgo: number) => new Date(Date.UTC(thisYear - yearsAgo, 0));
 const report = defineWorkflow({ name: 'report', input: z.string().optional() }, async (_ctx, title) => title);
 
-describe.each(backends)('schedules on $name', (backend) => {
+describe.each(engineBackends)('schedules on $name', (backend) => {
   const openFleet = useServedFleets(backend);
 
   async function open(definitions) {

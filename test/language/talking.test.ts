@@ -12,7 +12,7 @@ import {
 } from 'drover';
 import { z } from 'zod';
 import { eventually } from '../support/eventually.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import {
   collect,
   echo,
@@ -57,7 +57,7 @@ const account = defineWorkflow('account', async (ctx) => {
   return balance;
 });
 
-describe.each(backends)('on $name', (backend) => {
+describe.each(engineBackends)('on $name', (backend) => {
   const open = useServedFleets(backend);
   const openAccount = async (options = {}) => {
     const fleet = await open([account, echo, refuse, idle], options);

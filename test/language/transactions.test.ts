@@ -6,7 +6,7 @@ import { drizzle as onPostgresJs } from 'drizzle-orm/postgres-js';
 import { defineActivity, defineSignal, defineWorkflow, NotFoundError } from 'drover';
 import { eventually } from '../support/eventually.js';
 import { gate } from '../support/fleet.js';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { failureOf, outputOf, range, reaches, useServedFleets } from './rig.js';
 
 const drivers = [
@@ -16,7 +16,7 @@ const drivers = [
 const word = defineSignal<string>('word');
 const listen = defineWorkflow('listen', (ctx) => ctx.receive(word));
 
-describe.each(backends)('on $name', (backend) => {
+describe.each(engineBackends)('on $name', (backend) => {
   const open = useServedFleets(backend);
 
   describe.each(drivers)("in the caller's transaction on $driver", ({ drizzle }) => {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from '@jest/globals';
 import { defineWorkflow } from 'drover';
-import { backends } from '../support/servers.js';
+import { engineBackends } from '../support/servers.js';
 import { echo, go, makesCalls, outputOf, reaches, useServedFleets } from './rig.js';
 
 /** Each deploy has the same three steps, and `change` in front of the second. */
@@ -15,7 +15,7 @@ const deploy = (change: (ctx) => unknown) =>
 const original = deploy(() => 'old');
 const guarded = deploy((ctx) => (ctx.version('fraud-check', 1) === 1 ? ctx.run(echo, 'new') : 'old'));
 
-describe.each(backends)('ctx.version on $name', (backend) => {
+describe.each(engineBackends)('ctx.version on $name', (backend) => {
   const open = useServedFleets(backend);
 
   /** Leaves a run waiting after `steps` of its three signals. */

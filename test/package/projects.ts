@@ -1,10 +1,10 @@
 import { execFile } from 'node:child_process';
-import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, symlinkSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { makeFolder } from '../cli/command.js';
-import { CHECKOUT, readJson } from './checkout.js';
+import { CHECKOUT } from './checkout.js';
 
 export const PNPM = join(CHECKOUT, 'node_modules/.bin/pnpm');
 
@@ -39,20 +39,6 @@ export async function pack(): Promise<string> {
   return join(folder, readdirSync(folder)[0]!);
 }
 
-/**
- * The lockfile with each tarball's address, which npm adapts to the developer's registry. Without it, npm reads the list
- * of all versions of every package to find the same tarball, and that is most of an install's work.
- */
-function lockfileWithAddresses(): string {
-  const lockfile = readJson('package-lock.json');
-  for (const [path, entry] of Object.entries<any>(lockfile.packages)) {
-    if (!entry.integrity) continue;
-    const name = entry.name ?? path.split('node_modules/').at(-1);
-    entry.resolved ??= `https://registry.npmjs.org/${name}/-/${basename(name)}-${entry.version}.tgz`;
-  }
-  return JSON.stringify(lockfile);
-}
-
 /** The git URL of a new repository that holds the working tree, with nothing built. */
 export async function commitWorkingTree(): Promise<string> {
   const folder = makeFolder();
@@ -60,7 +46,6 @@ export async function commitWorkingTree(): Promise<string> {
     recursive: true,
     filter: (path) => path === CHECKOUT || !NOT_IN_A_CLONE.has(basename(path)),
   });
-  writeFileSync(join(folder, 'package-lock.json'), lockfileWithAddresses());
   const settings = ['user.name=test', 'user.email=test@example.com', 'commit.gpgsign=false'].flatMap((it) => [
     '-c',
     it,

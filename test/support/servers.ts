@@ -29,6 +29,12 @@ export const backends: Backend[] = redis
   ? [{ name: 'redis', redisUrl: undefined, redis }]
   : [...(redisUrl ? [{ name: 'redis', redisUrl } as const] : []), { name: 'postgres', redisUrl: undefined }];
 
+/**
+ * The one backend that a run tries test/engine and test/language on, since each takes minutes: Redis where there is one.
+ * `npm run test:postgres-queue` and `npm run test:cluster` run them again on the others.
+ */
+export const engineBackends: Backend[] = process.env.TEST_POSTGRES_QUEUE ? backends.slice(-1) : backends.slice(0, 1);
+
 /** The URL of a new, empty database on the shared Postgres. It lasts until the run ends. */
 export async function createDatabase(): Promise<string> {
   const name = `test_${randomBytes(8).toString('hex')}`;
