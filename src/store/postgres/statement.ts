@@ -76,8 +76,7 @@ function compile<Row>(layout: Layout, fields: Fields<Row>, build: (parts: Parts)
   const text = build({
     ...layout.qualified,
     layout,
-    // In a select list the arrays are read in step; `from unnest(…)` would first copy each into a table of its own.
-    rows: `(select ${arrays.map((array) => `unnest(${array})`).join(', ')}, generate_subscripts(${arrays[0]}, 1)) as r(${names.join(', ')}, ord)`,
+    rows: `unnest(${arrays.join(', ')}) with ordinality as r(${names.join(', ')}, ord)`,
     first: (field) => `(${arrays[names.indexOf(field)]})[1]`,
     added(table) {
       const columns = layout.added[table].filter((it) => it.column.defaultFn ?? it.column.onUpdateFn ?? it.defaultSql);

@@ -30,15 +30,17 @@ export const UNBLOCKED = 'blocked_at = null, blocked_error = null, blocked_code 
  * The compare-and-set of a turn, together with the result that it joins. A winner's row takes the new revision, which
  * is how the statements after this one in the batch know to write its calls. Workers that have tried a blocked run are
  * forgotten only once it has really advanced, or code that blocks between turns would be tried for ever.
+ * The runs are locked one by one in a subquery, since an `order by` on the table would tempt the planner to walk it.
  */
 function advance(t: Parts, withFailures: boolean): string {
   const added = t.added('logs');
   return `with fit as materialized (
-    select r.*, w.gate from ${t.rows} join ${t.workflows} w on ${at('w.id', 'r.run')}
-    where w.revision = r.loaded and w.ended_at is null
-      and (r.index is null or w.last_sequence = r.processed - 1)
-      and (not r.closes or r.status = 'cancelled' or coalesce(w.cancel_sequence, -1) <= r.processed)
-    order by w.id for no key update of w),
+    select r.*, w.gate from (select * from ${t.rows} order by r.run collate "C") r, lateral (
+      select w.gate from ${t.workflows} w
+      where w.id = r.run and w.revision = r.loaded and w.ended_at is null
+        and (r.index is null or w.last_sequence = r.processed - 1)
+        and (not r.closes or r.status = 'cancelled' or coalesce(w.cancel_sequence, -1) <= r.processed)
+      for no key update) w),
   gone as (
     delete from ${t.calls} c using fit r
     where ${itsCall('c')} and c.claim = r.token
