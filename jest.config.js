@@ -15,6 +15,7 @@ export default {
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
   testTimeout: 60_000,
+  runner: '<rootDir>/test/support/runner.js',
   testSequencer: '<rootDir>/test/support/sequencer.js',
   // A test waits on servers for about half its time, so it takes four workers to keep two cores busy.
   maxWorkers: 4,
