@@ -34,6 +34,9 @@ const UPKEEP_INTERVAL = 1000;
 const UPKEEPS_PER_META = 5;
 /** While this process feeds the lane, most rings are for jobs that it has fetched already; so it listens less often. */
 const OWN_RING_PAUSE = 5;
+/** A consumer that has given a job back comes a little late for delayed jobs, or it might win the race for it every time. */
+const COURTESY_LASTS = 10_000;
+const MOST_COURTESY = 50;
 const RESERVATION_LIMIT = 250;
 const CLOSE_LIMIT = 1500;
 const NO_OPTIONS = {};
@@ -73,6 +76,7 @@ export class LaneConsumer implements Consumer {
   /** A fetch has come back empty since a reserved job last failed to come. */
   #clear = false;
   #upkeeps = 0;
+  #courtesy = { until: 0, most: 0 };
   #due: { readonly at: number; readonly timer: NodeJS.Timeout } | undefined;
   #paused = false;
   #closing: Promise<void> | undefined;
@@ -187,6 +191,7 @@ export class LaneConsumer implements Consumer {
       // BullMQ does not ring for a job that it puts back among those with a priority.
       this.#doorbell.passOn();
     } else {
+      this.#courtesy = { until: Date.now() + COURTESY_LASTS, most: Math.min(outcome, MOST_COURTESY) };
       await this.#lane.moveToDelayed(id, Date.now(), Math.max(Math.ceil(outcome), 0), token);
     }
     return undefined;
@@ -273,7 +278,8 @@ export class LaneConsumer implements Consumer {
       this.#due = undefined;
       this.#probe();
     };
-    this.#due = { at, timer: setTimeout(fire, Math.max(wait, 1)) };
+    const late = at < this.#courtesy.until ? Math.random() * this.#courtesy.most : 0;
+    this.#due = { at, timer: setTimeout(fire, Math.max(wait, 1) + late) };
   }
 
   async #listen(): Promise<void> {

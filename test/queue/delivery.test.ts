@@ -116,6 +116,20 @@ describe.each(backends)('on $name', ({ redisUrl }) => {
     expect(times[3]! - times[2]!).toBeGreaterThanOrEqual(200);
   });
 
+  test('a consumer that gives a job back does not keep it from one that would take it', async () => {
+    const { queue, namespace } = await open(target);
+    const far = (await open(target, namespace)).queue as any;
+    // The one that would take it is always a little slower.
+    const schedule = far.schedule.bind(far);
+    far.schedule = (consumer) => setTimeout(schedule, 10, consumer);
+    const giver = collect(queue, {}, async ({ returns }) => (returns < 60 ? 50 : undefined));
+    await queue.add([job('a')], 0);
+    await giver.ids(1);
+    const taker = collect(far);
+    await eventually(() => taker.seen.length > 0 || giver.seen.length > 60);
+    expect(await taker.ids(0)).toEqual(['a']);
+  });
+
   test('a worker fills its slots from a backlog and leaves the rest to others', async () => {
     const { queue, namespace } = await open(target);
     await queue.add(jobs(40), 0);
