@@ -5,7 +5,7 @@ import type { Won } from './commit-turn.js';
 import type { Errand } from './errand.js';
 import { type Hold, Leases } from './leases.js';
 import { Pacer } from './pacer.js';
-import { handBack, performAttempt, type Verdict } from './perform-attempt.js';
+import { handBack, performAttempt, untried, type Verdict } from './perform-attempt.js';
 import { releaseUnheard } from './release-unheard.js';
 import { attemptFields } from './run-body.js';
 import type { Station } from './station.js';
@@ -52,8 +52,23 @@ export class Attempts {
   /** Runs an attempt that a turn's commit claimed. Never rejects. */
   async runClaimed(attempt: ClaimedAttempt, { since, reservation }: Won, errand: Errand): Promise<void> {
     const hold = this.#hold(attempt, since);
-    const slot = reservation !== null || this.station.slots.take();
-    await this.#run(attempt, hold, slot === true || (await slot), errand);
+    const slot = reservation?.came ?? this.station.slots.take();
+    const mayRun = slot === true || (await slot);
+    await (mayRun || reservation === null ? this.#run(attempt, hold, mayRun, errand) : this.#requeue(attempt, hold));
+  }
+
+  /** For a call whose reserved job did not come. It has had no turn in the queue, so it does not go first as others do. */
+  async #requeue(attempt: ClaimedAttempt, hold: Hold): Promise<void> {
+    const { station } = this;
+    station.slots.give();
+    try {
+      const owed = await station.persist(() => station.runtime.store.release(untried(hold.claim)));
+      station.dispatcher.send((owed ?? []).map((it) => (it.kind === 'attempt' ? { ...it, urgent: false } : it)));
+    } catch (error) {
+      station.report(error, 'handing back an activity', attemptFields(attempt));
+    } finally {
+      this.leases.drop(hold);
+    }
   }
 
   async #claimAndRun(

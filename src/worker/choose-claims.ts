@@ -3,12 +3,18 @@ import type { ActivityCall, NewCall, TurnChanges } from '../replay/changes.js';
 import type { Station } from './station.js';
 import { attemptsAllowed } from './work-settings.js';
 
+/** The job of a claimed call, which may still be on its way through the queue. It comes with a slot. */
+export interface ReservedJob extends Reservation {
+  /** Whether the queue has handed it to this worker. If not, the call may not run here. */
+  readonly came: true | Promise<boolean>;
+}
+
 /** Which of a turn's activities its commit claims for this worker: those that `changes` has as `local`. */
 export interface Claims {
   readonly changes: TurnChanges;
   readonly calls: readonly ActivityCall[];
-  /** The job of the one call, unless they are local by their definitions. It comes with a slot. */
-  readonly reservation: Reservation | null;
+  /** The job of the one call, unless they are local by their definitions. */
+  readonly reservation: ReservedJob | null;
 }
 
 const isLocal = (call: NewCall): call is ActivityCall => call.kind === 'activity' && call.local;
@@ -32,7 +38,8 @@ function loneQueuedCall({ calls, cancels, ending, nextRound }: TurnChanges): Act
 
 /**
  * The job of a turn's one queued activity goes through the queue ahead of the commit, under `key`. If the queue hands it
- * to this worker, the claim rides in that commit and needs none of its own.
+ * to this worker, the claim rides in that commit and needs none of its own. A worker with nothing else to do sends both
+ * at once: its job nearly always comes, and it can spare the commit that gives the claim back.
  */
 export function chooseClaims(
   station: Station,
@@ -50,13 +57,17 @@ export function chooseClaims(
 
   const priority = call.priority ?? 0;
   const job = { kind: 'attempt', queue, runId, name, index, key, priority, delay: 0, urgent: false } as const;
-  return lane.reserve(job, membership.state.generation).then((reservation) => {
-    if (reservation === null) {
-      slots.give();
-      return none;
-    }
+  const reserving = lane.reserve(job, membership.state.generation);
+  const claim = (reservation: ReservedJob): Claims => {
     const calls = [{ ...call, local: true }];
     return { changes: { ...changes, calls }, calls, reservation };
+  };
+  if (slots.inUse === 1 && station.joblessErrands <= 1)
+    return claim({ came: reserving.then(Boolean), release: () => void reserving.then((it) => it?.release()) });
+  return reserving.then((reservation) => {
+    if (reservation !== null) return claim({ came: true, release: reservation.release });
+    slots.give();
+    return none;
   });
 }
 

@@ -1,6 +1,5 @@
 import { ConnectionError } from '../define/errors.js';
 import { hasEnded } from '../define/status.js';
-import type { Reservation } from '../queue/job-queue.js';
 import type { ActivityCall, TurnChanges } from '../replay/changes.js';
 import type { RunHead } from '../replay/history.js';
 import { traceRun } from '../runtime/tracing.js';
@@ -8,7 +7,7 @@ import type { ClaimedAttempt } from '../store/attempt-store.js';
 import type { Job, Owed } from '../store/owed.js';
 import { whyNotRetry } from '../store/retryable.js';
 import type { Committed, TurnCommit } from '../store/run-store.js';
-import { chooseClaims, giveUpClaims } from './choose-claims.js';
+import { chooseClaims, giveUpClaims, type ReservedJob } from './choose-claims.js';
 import type { Errand } from './errand.js';
 import { releaseUnheard } from './release-unheard.js';
 import type { Station } from './station.js';
@@ -25,8 +24,8 @@ export interface Won {
   /** The activities that the commit claimed, and when it was sent. */
   readonly claimed: readonly ClaimedAttempt[];
   readonly since: number;
-  /** The job of the one claimed, unless they are local. It comes with a slot. */
-  readonly reservation: Reservation | null;
+  /** The job of the one claimed, unless they are local. */
+  readonly reservation: ReservedJob | null;
 }
 
 /** Splits off the run's own turn. A commit may give several jobs for it, of which the last is the current one. */

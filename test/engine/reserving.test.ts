@@ -32,6 +32,56 @@ describe.each(engineBackends)("claims in a turn's commit, on $name", (backend) =
     }
   });
 
+  test('a call claimed there whose job does not come waits its turn in the queue, with no attempt used', async () => {
+    const fleet = await openFleet();
+    const [began, held, order] = [gate(), gate(), [] as string[]];
+    const note = defineActivity('note', async ({ attempt }, what: string) => {
+      order.push(`${what} ${attempt}`);
+      if (what !== 'first') return;
+      began.open();
+      await held.opened;
+    });
+    const twice = defineWorkflow('twice', async (ctx) => {
+      await ctx.run(note, 'first');
+      await ctx.run(note, 'second');
+    });
+    const rush = defineWorkflow('rush', async (ctx) => {
+      await Promise.all(['a', 'b', 'c'].map((what) => ctx.run(note, what, { priority: 5 })));
+    });
+    const options = { ...fleet.options, workflows: [twice, rush], activities: [note], concurrency: 1 };
+    const runtime = await openRuntime(options);
+    const [add, consume] = [runtime.queue.add.bind(runtime.queue), runtime.queue.consume.bind(runtime.queue)];
+    const [rushed, requeued] = [gate(), gate()];
+    runtime.queue.consume = (...args) => Object.defineProperty(consume(...args), 'isClear', { value: true });
+    runtime.queue.add = async (jobs, generation) => {
+      await add(jobs, generation);
+      if (jobs.some(({ priority }) => priority === 5)) rushed.open();
+      if (jobs.some(({ runId, index }) => runId === 'twice' && index === 1)) requeued.open();
+    };
+    const released: number[] = [];
+    const watch = withStore((store) => ({
+      release: (release) => store.release(release).finally(() => released.push(release.index)),
+      // So that the rest of the rush is still in the queue when the second call joins it.
+      async claim(request) {
+        if (request.runId === 'rush') await requeued.opened;
+        return store.claim(request);
+      },
+    }));
+    const worker = await createWorker(watch(runtime), options);
+    try {
+      const runs = [await fleet.client.start(twice, undefined, { id: 'twice' })];
+      await began.opened;
+      runs.push(await fleet.client.start(rush, undefined, { id: 'rush' }));
+      await rushed.opened;
+      held.open();
+      await Promise.all(runs.map((run) => run.result()));
+      expect(order).toEqual(['first 1', 'a 1', 'b 1', 'c 1', 'second 1']);
+      expect(released).toContain(1);
+    } finally {
+      await worker.stop();
+    }
+  });
+
   test('a result is joined with the turn by a worker whose copy is missing or behind', async () => {
     const fleet = await openFleet();
     let appended = 0;
