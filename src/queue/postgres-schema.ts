@@ -19,6 +19,21 @@ export async function isMigrated(client: pg.Client, queueSchema: string): Promis
   return (await assertSchemaCompatibility(client, queueSchema, QUIETLY)) >= LATEST_SCHEMA_VERSION;
 }
 
+/**
+ * BullMQ logs five events for each job, which nothing here reads, and has no setting to turn them off. Should a later
+ * BullMQ change the function, it is left alone and only speed is lost.
+ */
+async function silenceEvents(client: pg.Client, queueSchema: string): Promise<void> {
+  const publish = `"${queueSchema}".publish_event(p_queue text, p_event text, p_data jsonb)`;
+  const { rowCount } = await client.query(
+    `select from pg_proc where oid = to_regprocedure($1) and prorettype = 'bigint'::regtype
+      and proargnames = '{p_queue,p_event,p_data}' and pronargdefaults = 0`,
+    [`"${queueSchema}".publish_event(text, text, jsonb)`],
+  );
+  if (rowCount)
+    await client.query(`create or replace function ${publish} returns bigint language sql as 'select 0::bigint'`);
+}
+
 /** Safe when many run it at once. It has a connection of its own, so that its commits are durable. */
 export async function applyMigrations(databaseUrl: string, queueSchema: string): Promise<void> {
   const client = createPostgresClient(databaseUrl);
@@ -28,6 +43,7 @@ export async function applyMigrations(databaseUrl: string, queueSchema: string):
     await runMigrations(client, queueSchema, QUIETLY);
     await client.query('begin');
     await client.query('select pg_advisory_xact_lock($1, hashtext($2))', [MIGRATION_ADVISORY_LOCK_KEY, queueSchema]);
+    await silenceEvents(client, queueSchema);
     // Unlogged, so that it is emptied by just what can lose jobs: a crash, or a failover.
     await client.query(`create unlogged table if not exists "${queueSchema}".drover_counter (
       namespace text primary key, value bigint not null, lost boolean not null)`);

@@ -1,6 +1,7 @@
-import { type IQueueBackend, type PostgresConnection, PostgresQueueBackend } from 'bullmq';
+import type { IQueueBackend } from 'bullmq';
 import type { Logger } from '../define/logger.js';
 import { type JobEntry, safeName } from './job-format.js';
+import { PostgresLane } from './postgres-lane.js';
 import { PostgresSession, type PostgresTarget } from './postgres-session.js';
 import { addSingly, type Doorbell, type QueueServer } from './queue-server.js';
 
@@ -67,8 +68,6 @@ export async function openPostgresServer(
     for (const doorbell of doorbells) if (doorbell.lane === lane) doorbell.ring();
   };
   await session.start();
-  // All that BullMQ's backend uses of its connection class, which never recovers if its first connect fails.
-  const connection = { pool: session, waitUntilReady: () => undefined } as unknown as PostgresConnection;
 
   return {
     backend: 'postgres',
@@ -76,8 +75,7 @@ export async function openPostgresServer(
     get connected() {
       return session.connected;
     },
-    openLane: (name, options) =>
-      new PostgresQueueBackend(connection, name, { ...options, connection: connection.pool }, false),
+    openLane: (name, options) => new PostgresLane(session, name, options),
     addJobs,
     openDoorbell: (name) => new NotifiedDoorbell(name, doorbells),
     async advanceCounter(floor) {

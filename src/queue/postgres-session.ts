@@ -24,6 +24,7 @@ const SETTINGS = [
   'enable_seqscan=off',
   'enable_bitmapscan=off',
   'jit=off',
+  'plan_cache_mode=force_generic_plan',
 ];
 /** BullMQ notifies this channel with the name of a lane that has a new job. */
 const CHANNEL = 'bullmq_jobs';

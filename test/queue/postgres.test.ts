@@ -3,6 +3,7 @@ import postgres from 'postgres';
 import { ConfigError, ConnectionError } from '../../src/define/errors.js';
 import { migrateQueue } from '../../src/queue/open-queue.js';
 import { eventually } from '../support/eventually.js';
+import { gate } from '../support/fleet.js';
 import { createDatabase } from '../support/servers.js';
 import { startPostgres } from '../support/start-postgres.js';
 import { addWhenBack, closeAll, collect, job, jobs, open, postgresTarget } from './queue-rig.js';
@@ -90,4 +91,24 @@ test('a process closes and exits cleanly while Postgres is away, and one that st
   await addWhenBack(queue, 'a');
   expect(await ids(1)).toEqual(['a']);
   expect(warnings).toEqual([expect.stringContaining(`127.0.0.1:${server.port}`)]);
+});
+
+test('a job that has passed to another worker outlives its first report, and no job leaves events behind', async () => {
+  const url = await createDatabase();
+  const { queue } = await open(postgresTarget(url));
+  const held = gate();
+  const { ids, consumer } = collect(queue, {}, () => held.opened.then(() => undefined));
+  const sql = postgres(url, { max: 1 });
+  try {
+    await queue.add([job('taken'), job('next')], 0);
+    await ids(1);
+    await sql`update drover_bullmq.job set lock_token = 'another' where state = 'active'`;
+    held.open();
+    expect(await ids(2)).toEqual(['taken', 'next']);
+    await consumer.close();
+    expect([...(await sql`select lock_token from drover_bullmq.job`)]).toEqual([{ lock_token: 'another' }]);
+    expect(await sql`select from drover_bullmq.event`).toHaveLength(0);
+  } finally {
+    await sql.end();
+  }
 });
