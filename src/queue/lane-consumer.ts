@@ -105,7 +105,7 @@ export class LaneConsumer implements Consumer {
   }
 
   get isClear(): boolean {
-    return this.#clear && !this.#paused;
+    return this.#clear && !this.#paused && this.#host.server.connected;
   }
 
   reserve(job: Job, generation: number): Promise<Reservation | null> {

@@ -2,13 +2,14 @@ import { type MinimalJob, type PostgresConnection, PostgresQueueBackend } from '
 import type { PostgresSession } from './postgres-session.js';
 import type { LockOptions } from './queue-server.js';
 
-const REMOVE = `delete from job where queue = $1 and id = $2 and state = 'active' and lock_token = $3`;
+/** Only an active job has a token. Naming its state would let a plan walk the index of active jobs. */
+const REMOVE = 'delete from job where queue = $1 and id = $2 and lock_token = $3';
 
 const REMOVE_AND_FETCH = `
-with removed as (${REMOVE})
+with removed as (${REMOVE} returning 1)
 select next.id, next.name, next.data::text, next.attempts_made, next.stalled_count,
   case when next.id is null then next_delay($1) end as next_due
-from (select) one left join move_to_active($1, $3, $4, $5, null, null, null) next on true`;
+from (select count(*) from removed) removed_first left join move_to_active($1, $3, $4, $5, null, null, null) next on true`;
 
 const DEFAULT_LOCK = 30_000;
 

@@ -62,7 +62,8 @@ export function chooseClaims(
     const calls = [{ ...call, local: true }];
     return { changes: { ...changes, calls }, calls, reservation };
   };
-  if (slots.inUse === 1 && station.joblessErrands <= 1)
+  // A crash before the claim is given back costs an attempt, so a call that has no other waits for its job.
+  if (slots.inUse === 1 && station.joblessErrands <= 1 && attemptsAllowed(settings, call) > 1)
     return claim({ came: reserving.then(Boolean), release: () => void reserving.then((it) => it?.release()) });
   return reserving.then((reservation) => {
     if (reservation !== null) return claim({ came: true, release: reservation.release });

@@ -2,6 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { defineActivity, defineWorkflow } from 'drover';
 import { openRuntime } from '../../src/runtime/open-runtime.js';
 import { createWorker } from '../../src/worker/create-worker.js';
+import { eventually } from '../support/eventually.js';
 import { gate, useFleets } from '../support/fleet.js';
 import { engineBackends } from '../support/servers.js';
 import { withStore } from '../support/tamper.js';
@@ -78,6 +79,83 @@ describe.each(engineBackends)("claims in a turn's commit, on $name", (backend) =
       expect(order).toEqual(['first 1', 'a 1', 'b 1', 'c 1', 'second 1']);
       expect(released).toContain(1);
     } finally {
+      await worker.stop();
+    }
+  });
+
+  /** A worker whose one reserved job stays on its way until `miss` opens, and then does not come. */
+  async function workerThatMisses(options) {
+    const [asked, committed, miss] = [gate(), gate(), gate()];
+    const runtime = await openRuntime(options);
+    const consume = runtime.queue.consume.bind(runtime.queue);
+    runtime.queue.consume = (...args) => {
+      const consumer = Object.defineProperty(consume(...args), 'isClear', { value: true });
+      consumer.reserve = () => {
+        asked.open();
+        return miss.opened.then(() => null);
+      };
+      return consumer;
+    };
+    const watch = withStore((store) => ({ commit: (commit) => store.commit(commit).finally(committed.open) }));
+    return { worker: await createWorker(watch(runtime), options), asked, committed, miss };
+  }
+  const once = defineWorkflow('once', (ctx) => ctx.run('step', undefined, { queue: 'default' }));
+
+  test('a worker that stops while the job is on its way leaves the call to another, with no attempt used', async () => {
+    const fleet = await openFleet();
+    const options = { ...fleet.options, workflows: [once], activities: [stepOn('here')] };
+    const { worker, committed, miss } = await workerThatMisses(options);
+    const run = await fleet.client.start(once);
+    await committed.opened;
+    expect([...(await fleet.sql`select attempts from workflow_calls`)]).toEqual([{ attempts: 1 }]);
+    const stopped = worker.stop();
+    miss.open();
+    await stopped;
+    await fleet.worker({ workflows: [once], activities: [stepOn('there')] });
+    expect(await run.result()).toBe('there 1');
+  });
+
+  test('a call cancelled while its job is on its way never runs', async () => {
+    const fleet = await openFleet();
+    let ran = false;
+    const step = defineActivity('step', () => {
+      ran = true;
+    });
+    const { worker, committed, miss } = await workerThatMisses({
+      ...fleet.options,
+      workflows: [once],
+      activities: [step],
+    });
+    try {
+      const run = await fleet.client.start(once);
+      await committed.opened;
+      await run.cancel();
+      await eventually(async () => (await fleet.sql`select from workflow_calls where not cancelled`).length === 0);
+      miss.open();
+      await expect(run.result()).rejects.toThrow(/cancel/);
+      expect(ran).toBe(false);
+    } finally {
+      miss.open();
+      await worker.stop();
+    }
+  });
+
+  test('a call with one attempt is not claimed before its job has come', async () => {
+    const fleet = await openFleet();
+    const step = defineActivity({ name: 'step', retry: { attempts: 1 } }, ({ attempt }) => attempt);
+    const empty = defineWorkflow('empty', async () => {});
+    const options = { ...fleet.options, workflows: [once, empty], activities: [step] };
+    const { worker, asked, miss } = await workerThatMisses(options);
+    try {
+      const run = await fleet.client.start(once);
+      await asked.opened;
+      // Commits keep their order, so this run's end shows that none was sent for the first.
+      await (await fleet.client.start(empty)).result();
+      expect(await fleet.sql`select from workflow_calls`).toHaveLength(0);
+      miss.open();
+      expect(await run.result()).toBe(1);
+    } finally {
+      miss.open();
       await worker.stop();
     }
   });

@@ -35,6 +35,15 @@ const order = defineWorkflow('order', async (ctx) => {
 describe.each(engineBackends)('tracing on $name', (backend) => {
   const openFleet = useFleets(backend);
 
+  test('with no SDK installed a run gets no trace, so that nothing downstream makes spans', async () => {
+    const { client, worker, sql } = await openFleet();
+    await worker({ workflows: [order, ship], activities: [charge, pack] });
+    trace.disable();
+    const run = await client.start(ship).finally(() => trace.setGlobalTracerProvider(provider));
+    await run.result();
+    expect([...(await sql`select trace from workflows`)]).toEqual([{ trace: null }]);
+  });
+
   test('each request has one trace through its workflow, children and attempts, with nothing repeated', async () => {
     exporter.reset();
     const { client, worker } = await openFleet();
