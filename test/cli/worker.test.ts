@@ -1,6 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { describe, expect, test } from '@jest/globals';
+import { connect } from 'drover';
 import { eventually } from '../support/eventually.js';
 import { createDatabase } from '../support/servers.js';
 import { APP, drover, droverJson, launch, launchWorker, makeFolder, writeFiles } from './command.js';
@@ -108,4 +109,19 @@ test('check lists the runs that new code would block, and changes nothing', asyn
     unknown: 1,
   });
   expect(await show()).toEqual(before);
+});
+
+test('check goes through 10,000 runs in a heap that holds a tenth of them', async () => {
+  const project = await makeProject({
+    'heavy.ts': `import { defineWorkflow } from 'drover';
+      export default defineWorkflow('heavy', async (ctx) => {
+        const ballast = new Array(16_000).fill(0.5);
+        await ctx.receive('go');
+        return ballast.length;
+      });`,
+  });
+  const client = await connect({ databaseUrl: project.env.DATABASE_URL, redisUrl: '' });
+  await client.startMany('heavy', Array(10_000).fill({})).finally(() => client.close());
+  const env = { ...project.env, NODE_OPTIONS: '--max-old-space-size=128' };
+  expect(await droverJson(['check', 'heavy.ts'], { ...project, env })).toMatchObject({ checked: 10_000, fits: 10_000 });
 });

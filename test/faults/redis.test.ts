@@ -11,6 +11,8 @@ import { faultTestWith, type Stage } from './stage.js';
 
 const RECOVERY = 10_000;
 const SOON = 4000;
+/** For three calls together. */
+const PROMPT = 2000;
 
 /**
  * Leaves a job of each kind in Redis, with a schedule running. Gives the function that checks that all of it goes on.
@@ -128,9 +130,11 @@ describe('Redis is disposable:', () => {
         const [leaving] = await Promise.all([worker(), worker()]);
         process.kill(redis.pid, signal);
 
+        const awayAt = Date.now();
         const run = await client.start('mailbox');
         await run.signal('letter', 'first');
         await run.signal('letter', 'last');
+        expect(Date.now() - awayAt).toBeLessThan(PROMPT);
         await leaving.stop();
         await redis.start();
         const backAt = Date.now();
