@@ -48,9 +48,11 @@ export class Calls {
   /** Takes the next index. */
   begin(kind: CallKind, name: string): OpenCall {
     const index = this.nextIndex++;
-    const key = `${kind} ${name}`;
-    const shape = this.#shapes.get(key) ?? { kind, name };
-    this.#shapes.set(key, shape);
+    let shape = this.#shapes.get(name);
+    if (shape?.kind !== kind) {
+      shape = { kind, name };
+      this.#shapes.set(name, shape);
+    }
     this.#made.push(shape);
 
     const fresh = index >= this.scope.head.nextIndex || this.#reopened.has(index);

@@ -3,7 +3,7 @@ import type { HistoryPage } from '../replay/history.js';
 import type { ReplayEnvironment } from '../replay/scope.js';
 import type { ClaimedAttempt } from '../store/attempt-store.js';
 import type { TurnCommit } from '../store/run-store.js';
-import { positionOf } from './read-copy.js';
+import { positionOf } from './page-reader.js';
 import type { Station } from './station.js';
 
 // When a result may be delivered before it is stored, so that it and its turn share a commit.

@@ -2,12 +2,8 @@ import type { WorkflowDefinition } from '../define/definition-types.js';
 import { pageThrough } from '../replay/check-history.js';
 import { Execution } from '../replay/execution.js';
 import type { ReplayEnvironment } from '../replay/scope.js';
-import type { Position } from '../store/run-store.js';
 import type { Store } from '../store/store.js';
-
-export function positionOf(copy: Execution | undefined): Position | null {
-  return copy === undefined ? null : { epoch: copy.head.epoch, sequence: copy.sequence, nextIndex: copy.nextIndex };
-}
+import { PageReader } from './page-reader.js';
 
 export interface Reading {
   readonly runId: string;
@@ -25,8 +21,9 @@ export interface Reading {
 export async function readCopy(store: Store, reading: Reading): Promise<Execution | null> {
   const { runId, definition, environment } = reading;
   let { copy, through = Number.POSITIVE_INFINITY } = reading;
+  const pages = new PageReader(store, runId);
   for (let first = true; ; first = false) {
-    const page = await store.load(runId, positionOf(copy));
+    const page = await pages.after(copy);
     if (page === null) return null;
     const { head } = page;
     if (copy?.head.epoch !== head.epoch) {

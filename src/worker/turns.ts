@@ -13,7 +13,7 @@ import { commitTurn, splitTurn, type Won } from './commit-turn.js';
 import { Copies } from './copies.js';
 import { Errand } from './errand.js';
 import { canJoin, catchUp, isCurrent, isWorthCatchingUp, pageOf } from './joining.js';
-import { positionOf } from './read-copy.js';
+import { PageReader } from './page-reader.js';
 import { replayEnvironment, type Station } from './station.js';
 
 /** A run that always has more to do goes to the back of the queue after this many turns in a row. */
@@ -33,6 +33,7 @@ export interface TurnRequest {
 /** One visit to a run: what it has in hand, and what it must undo when it leaves. */
 interface Visit extends TurnRequest {
   readonly errand: Errand;
+  readonly pages: PageReader;
   copy: Execution | undefined;
   /** Whether the copy came from the cache, and so may only be out of date where it seems wrong. */
   cached: boolean;
@@ -72,6 +73,7 @@ export class Turns {
       const visit: Visit = {
         ...request,
         errand,
+        pages: new PageReader(station.runtime.store, request.runId),
         copy,
         cached: copy !== undefined,
         turns: 0,
@@ -151,7 +153,7 @@ export class Turns {
   async #visit(visit: Visit): Promise<Next> {
     const { station } = this;
     const { store, codec } = station.runtime;
-    const page = await store.load(visit.runId, positionOf(visit.copy));
+    const page = await visit.pages.after(visit.copy);
     if (page === null || hasEnded(page.head.status)) return this.#drop(visit, undefined);
     const { head } = page;
     if (visit.copy && visit.copy.head.epoch !== head.epoch) this.#drop(visit, undefined);
